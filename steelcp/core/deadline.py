@@ -1,0 +1,63 @@
+"""The clock of one command."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+POLL_SECONDS = 0.02
+
+
+class OutOfTimeError(Exception):
+    """Unwinds a method when its time is up. What it has offered so far stands."""
+
+
+class Deadline:
+    """A time limit that can also be cut short, from any thread or a signal handler."""
+
+    def __init__(self, seconds: float, *, started: float | None = None) -> None:
+        self._started = time.monotonic() if started is None else started
+        self._seconds = seconds
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._seconds - self.elapsed)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def interrupt(self) -> None:
+        self.interrupted = True
+
+    def check(self) -> None:
+        """Called from long loops in Python, which nothing else can stop."""
+        if self.expired:
+            raise OutOfTimeError
+
+
+@contextmanager
+def watching(condition: Callable[[], bool], action: Callable[[], object]) -> Iterator[None]:
+    """While the block runs, call `action` from another thread whenever `condition` holds.
+
+    It is called again and again, since a solver forgets a stop that came before its start.
+    """
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(POLL_SECONDS):
+            if condition():
+                action()
+
+    watcher = threading.Thread(target=watch, name="steelcp-watch")
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()

@@ -1,0 +1,124 @@
+"""The field types of instances and plans, with their limits."""
+
+import numbers
+import re
+from decimal import Decimal
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, WithJsonSchema
+
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.numbers import digits
+
+MAX_NUMBER = 10**9
+MAX_DECIMAL_PLACES = 9
+MAX_TEXT = 10_000
+MAX_NESTING = 32
+
+_NUMBER_AS_TEXT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
+
+
+def _decimal(value: object) -> Decimal:
+    if isinstance(value, Decimal):
+        return value
+    if isinstance(value, float):
+        return Decimal(str(value))
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return Decimal(int(value))
+    if isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value.strip()):
+        return Decimal(value)
+    raise InputError(
+        f"{quoted(value)} is not a number",
+        "Write it like 2400 or 2400.5, with no unit and no thousands marks.",
+    )
+
+
+def _exact(value: object, *, positive: bool) -> Decimal:
+    number = _decimal(value)
+    if not number.is_finite():
+        raise InputError(f"{quoted(value)} is not a finite number", "Give a real value.")
+    if number < 0 or (positive and number == 0):
+        least = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{quoted(value)} is too small", f"Give a number {least}.")
+    if number > MAX_NUMBER:
+        raise InputError(f"{quoted(value)} is past the limit of {MAX_NUMBER:,}", "Lower it.")
+    if not number:
+        return Decimal(0)
+    # The exponent is looked at first: 1e-999999999 would take long to spell out.
+    if number.adjusted() >= -MAX_DECIMAL_PLACES:
+        text = digits(number)
+        if len(text.partition(".")[2]) <= MAX_DECIMAL_PLACES:
+            return Decimal(text)
+    raise InputError(
+        f"{quoted(value)} has more than {MAX_DECIMAL_PLACES} decimal places",
+        "Decimals are taken exactly, so round it to the precision that you work to.",
+    )
+
+
+def _whole(value: object, *, positive: bool) -> int:
+    if type(value) is int and 0 < value <= MAX_NUMBER:
+        return value
+    number = _exact(value, positive=positive)
+    if number != int(number):
+        raise InputError(f"{quoted(value)} is not a whole number", "Give a count, such as 3.")
+    return int(number)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str):
+        raise InputError(f"{quoted(value)} is not text", "Put the text in quotes.")
+    if len(value) > MAX_TEXT:
+        raise InputError(f"the text is past the limit of {MAX_TEXT:,} characters", "Shorten it.")
+    return value
+
+
+def _json_value(value: object, depth: int) -> Any:
+    if depth > MAX_NESTING:
+        raise InputError(f"nesting is past the limit of {MAX_NESTING} levels", "Flatten it.")
+    if isinstance(value, dict):
+        return {_text(key): _json_value(inner, depth + 1) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_value(inner, depth + 1) for inner in value]
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float | Decimal) and _decimal(value).is_finite():
+        return value
+    raise InputError(
+        f"{quoted(value)} cannot be saved as JSON",
+        "Use text, finite numbers, true, false, null, lists and objects.",
+    )
+
+
+def _meta(value: object) -> Any:
+    if not isinstance(value, dict):
+        raise InputError(f"{quoted(value)} is not an object", 'Write it like {"order": "A-17"}.')
+    return _json_value(value, depth=1)
+
+
+Positive = Annotated[
+    Decimal,
+    PlainValidator(partial(_exact, positive=True)),
+    WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "maximum": MAX_NUMBER}),
+]
+NonNegative = Annotated[
+    Decimal,
+    PlainValidator(partial(_exact, positive=False)),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": MAX_NUMBER}),
+]
+Count = Annotated[
+    int,
+    PlainValidator(partial(_whole, positive=False)),
+    WithJsonSchema({"type": "integer", "minimum": 0, "maximum": MAX_NUMBER}),
+]
+PositiveCount = Annotated[
+    int,
+    PlainValidator(partial(_whole, positive=True)),
+    WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}),
+]
+Text = Annotated[
+    str, PlainValidator(_text), WithJsonSchema({"type": "string", "maxLength": MAX_TEXT})
+]
+Meta = Annotated[dict[str, Any], PlainValidator(_meta), WithJsonSchema({"type": "object"})]

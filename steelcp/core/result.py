@@ -1,0 +1,141 @@
+"""What a solve and a check return."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any, Generic, TypeVar
+
+from steelcp.core.numbers import Number, plain
+from steelcp.core.records import Instance, Record
+from steelcp.core.version import RESULT_FORMAT
+
+PlanT = TypeVar("PlanT", bound=Record)
+
+
+class Status(StrEnum):
+    """`optimal` and `infeasible` are proofs about the whole instance."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The checker's word on a plan: the rules that it breaks, and what it costs."""
+
+    violations: tuple[str, ...]
+    figures: Mapping[str, Number]
+    objective: Number | None
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def with_plain_numbers(self) -> "Verdict":
+        figures = {name: plain(value) for name, value in self.figures.items()}
+        objective = None if self.objective is None else plain(self.objective)
+        return Verdict(self.violations, figures, objective)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "valid": self.valid,
+            "objective": self.objective,
+            "figures": dict(self.figures),
+            "violations": list(self.violations),
+        }
+
+
+@dataclass(frozen=True)
+class GoalResult:
+    """One goal. Its bound holds among the plans that are best in every earlier goal."""
+
+    name: str
+    value: float | None
+    bound: float | None
+    status: Status
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the value that a better plan could save at most."""
+        if self.value is None or self.bound is None:
+            return None
+        return (self.value - self.bound) / self.value if self.value else 0.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solve stands: the first goal that is not proven yet."""
+
+    seconds: float
+    goal: GoalResult
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """What it takes to repeat a solve, and how it went."""
+
+    version: str
+    instance_sha256: str
+    seed: int
+    threads: int
+    time_limit: float
+    options: Mapping[str, Any]
+    interrupted: bool
+    trace: tuple[tuple[float, float | None, float | None], ...]
+
+
+@dataclass(frozen=True)
+class Result(Generic[PlanT]):
+    """A checked plan with its bound, or the reasons why there is none."""
+
+    instance: Instance = field(repr=False)
+    goals: tuple[GoalResult, ...]
+    figures: Mapping[str, Number]
+    method: str
+    backend: str | None
+    seconds: float
+    reasons: tuple[str, ...]
+    plan: PlanT | None = field(repr=False)
+    run: RunInfo = field(repr=False)
+
+    @property
+    def problem(self) -> str:
+        return self.instance.problem
+
+    @property
+    def status(self) -> Status:
+        return self.goals[0].status
+
+    @property
+    def objective(self) -> float | None:
+        return self.goals[0].value
+
+    @property
+    def bound(self) -> float | None:
+        return self.goals[0].bound
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result file's content. Lengths in the plan stay exact decimals."""
+        common = Instance.model_fields.keys() - {"problem", "format"}
+        about = {name: getattr(self.instance, name) for name in sorted(common)}
+        passed_on = Instance(problem=self.problem, **about).to_dict()
+        return {
+            "format": RESULT_FORMAT,
+            **{name: value for name, value in passed_on.items() if value is not None},
+            "status": self.status.value,
+            "objective": self.objective,
+            "bound": self.bound,
+            "goals": [asdict(goal) | {"status": goal.status.value} for goal in self.goals],
+            "figures": dict(self.figures),
+            "method": self.method,
+            "backend": self.backend,
+            "seconds": self.seconds,
+            "reasons": list(self.reasons),
+            "plan": None if self.plan is None else self.plan.to_dict(),
+            "run": asdict(self.run) | {"trace": [list(row) for row in self.run.trace]},
+        }

@@ -1,0 +1,160 @@
+"""One solve in progress: its settings, its best plan and what has been proved."""
+
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Generic
+
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import SolverError
+from steelcp.core.numbers import Number, plain
+from steelcp.core.problem import InstanceT, NoOptions, Problem
+from steelcp.core.result import GoalResult, PlanT, Status
+
+# Solvers work in floating point, so a bound this close to a value meets it.
+RELATIVE_TOLERANCE = Fraction(1, 10**8)
+
+
+@dataclass(frozen=True)
+class Settings:
+    deadline: Deadline
+    threads: int = 1
+    seed: int = 0
+    backend: str | None = None
+    options: Any = field(default_factory=NoOptions)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Who did the work, as the result names it."""
+
+    method: str
+    backend: str | None
+
+
+@dataclass(frozen=True)
+class Checked(Generic[PlanT]):
+    plan: PlanT
+    figures: Mapping[str, Number]
+
+
+class Run(Generic[InstanceT, PlanT]):
+    """The one door for plans and bounds. Any thread may call it.
+
+    It can be read at any moment, so a time limit or Ctrl-C never waits for a method to return.
+    """
+
+    def __init__(
+        self, problem: Problem[InstanceT, PlanT], instance: InstanceT, settings: Settings
+    ) -> None:
+        self.problem = problem
+        self.instance = instance
+        self.settings = settings
+        self.deadline = settings.deadline
+        self.goals = problem.goals(instance)
+        self.best: Checked[PlanT] | None = None
+        self.infeasible = False
+        self.reasons: list[str] = []
+        # Set by a method that hands the work to others.
+        self.source: Source | None = None
+        self.trace: list[tuple[float, float | None, float | None]] = []
+        self._bounds: dict[str, Fraction] = {}
+        self._lock = threading.RLock()
+
+    def branch(self, instance: InstanceT) -> "Run[InstanceT, PlanT]":
+        """A screened run on a part or a relaxation of the instance, against the same clock."""
+        child = Run(self.problem, instance, self.settings)
+        self.problem.screen(child)
+        return child
+
+    def offer(self, plan: PlanT) -> bool:
+        """Check a plan and keep it if it is better. A plan that breaks a rule is our fault."""
+        checked = self.checked(plan)
+        with self._lock:
+            if self.best and self._rank(self.best) <= self._rank(checked):
+                return False
+            self.best = checked
+            self._record()
+        return True
+
+    def checked(self, plan: PlanT) -> Checked[PlanT]:
+        verdict = self.problem.check(self.instance, plan)
+        if not verdict.valid:
+            raise SolverError(f"a plan failed the check: {verdict.violations[0]}")
+        return Checked(plan, verdict.figures)
+
+    def prove(self, goal: str, bound: Number | Fraction) -> None:
+        """Record a lower bound that holds for all plans that are best in the earlier goals."""
+        with self._lock:
+            if goal not in self._bounds or Fraction(bound) > self._bounds[goal]:
+                self._bounds[goal] = Fraction(bound)
+                self._record()
+
+    def rule_out(self, reasons: Iterable[str] = ()) -> None:
+        """Record a proof that the instance has no plan."""
+        with self._lock:
+            self.infeasible = True
+            self.reasons += reasons
+            self._record()
+
+    def value(self, goal: str) -> Fraction | None:
+        return None if self.best is None else Fraction(self.best.figures[goal])
+
+    def bound(self, goal: str) -> Fraction | None:
+        return self._bounds.get(goal)
+
+    def earlier(self, goal: str) -> tuple[str, ...]:
+        return self.goals.names[: self.goals.names.index(goal)]
+
+    def ceilings(self, goal: str) -> dict[str, Fraction]:
+        """What the earlier goals may cost while `goal` is worked on: no more than they do now."""
+        best = self.best
+        return {name: Fraction(best.figures[name]) for name in self.earlier(goal)} if best else {}
+
+    def proven(self, goal: str) -> bool:
+        """Whether this goal and every earlier one have met their bounds."""
+        return all(self._meets_bound(name) for name in (*self.earlier(goal), goal))
+
+    def can_prove(self, goal: str) -> bool:
+        """Whether the ceilings are the earlier goals' optima, so that a bound under them holds."""
+        return all(self._meets_bound(name) for name in self.earlier(goal))
+
+    @property
+    def settled(self) -> bool:
+        return self.infeasible or self.proven(self.goals.names[-1])
+
+    def standing(self) -> tuple[Checked[PlanT] | None, tuple[GoalResult, ...]]:
+        """The best plan and its goals, as of one moment."""
+        with self._lock:
+            return self.best, tuple(self._goal_result(goal) for goal in self.goals.names)
+
+    def _rank(self, checked: Checked[PlanT]) -> list[Number]:
+        return [checked.figures[goal] for goal in self.goals.names]
+
+    def _meets_bound(self, goal: str) -> bool:
+        value, bound = self.value(goal), self.bound(goal)
+        if value is None or bound is None:
+            return False
+        return value - bound <= RELATIVE_TOLERANCE * abs(value)
+
+    def _goal_result(self, goal: str) -> GoalResult:
+        value = self.value(goal)
+        bound = self.bound(goal) if self.can_prove(goal) and not self.infeasible else None
+        if value is None:
+            status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
+            return GoalResult(goal, None, None if bound is None else plain(bound), status)
+        if bound is not None and bound - value > RELATIVE_TOLERANCE * abs(value):
+            raise SolverError(f"a bound of {plain(bound)} on {goal} is above a valid plan's value")
+        if self.proven(goal):
+            return GoalResult(goal, plain(value), plain(value), Status.OPTIMAL)
+        return GoalResult(
+            goal, plain(value), None if bound is None else plain(bound), Status.FEASIBLE
+        )
+
+    def _record(self) -> None:
+        if self.infeasible and self.best:
+            raise SolverError("an instance with a valid plan was called infeasible")
+        first = self.standing()[1][0]
+        if not self.trace or self.trace[-1][1:] != (first.value, first.bound):
+            self.trace.append((round(self.deadline.elapsed, 3), first.value, first.bound))

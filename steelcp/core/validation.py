@@ -1,0 +1,70 @@
+"""Turns a document into a record, or into one message that says what to fix."""
+
+import typing
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.records import Record
+
+R = TypeVar("R", bound=Record)
+Location = Sequence[int | str]
+
+
+def validate(kind: type[R], document: object, *, within: Location = ()) -> R:
+    """Build a record from plain data. `within` is where the data stands in its file."""
+    try:
+        return kind.model_validate(document)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    # A misspelt field is also a missing one; the spelling is the cause.
+    first = next((error for error in errors if error["type"] == "extra_forbidden"), errors[0])
+    message = _explained(kind, first)
+    inner = [message.place] if message.place else []
+    message.place = _path([*within, *first["loc"], *inner])
+    raise message
+
+
+def _explained(kind: type[Record], error: ErrorDetails) -> InputError:
+    context, value = error.get("ctx", {}), error["input"]
+    if isinstance(own := context.get("error"), InputError):
+        return own
+    match error["type"]:
+        case "extra_forbidden" | "invalid_key":
+            *parent, name = error["loc"]
+            return InputError("unknown field", suggest(str(name), _fields_at(kind, parent)))
+        case "missing":
+            return InputError("this field is missing", "Add it.")
+        case "literal_error":
+            return InputError(f"{quoted(value)} is not allowed", f"Use {context['expected']}.")
+        case "tuple_type":
+            return InputError(f"{quoted(value)} is not a list", "Put the rows in [ ].")
+        case "model_type":
+            fields = ", ".join(_fields_at(kind, error["loc"]))
+            return InputError(f"{quoted(value)} is not an object", f"Its fields are: {fields}.")
+        case "too_short":
+            return InputError("the list is empty", "Give at least one entry.")
+        case _:
+            return InputError(f"{quoted(value)} is not allowed", f"{error['msg']}.")
+
+
+def _fields_at(kind: type[Record], location: Location) -> list[str]:
+    for step in location:
+        if isinstance(step, str):
+            kind = next(_records_in(kind.model_fields[step].annotation))
+    return list(kind.model_fields)
+
+
+def _records_in(annotation: Any) -> Iterator[type[Record]]:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _records_in(argument)
+
+
+def _path(location: Location) -> str:
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in location)
+    return "".join(steps).removeprefix(".")

@@ -1,0 +1,1 @@
+"""How files are read and written. Nothing here knows a problem."""

@@ -1,0 +1,70 @@
+"""Writes a file whole or not at all."""
+
+import gzip
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from steelcp.core.errors import InputError
+
+
+def output_format(path: Path, extensions: Collection[str]) -> str:
+    """Which of the extensions the path has, before any `.gz`."""
+    name = path.name.lower().removesuffix(".gz")
+    for extension in extensions:
+        if name.endswith(extension):
+            return extension
+    raise InputError(
+        "the extension names no format that can be written here",
+        f"Use {', '.join(extensions)}.",
+        source=str(path),
+    )
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, rather than after the work, if `path` cannot be written."""
+    with _scratch_beside(path):
+        pass
+
+
+def encoded(text: str) -> bytes:
+    # Half a surrogate pair, which JSON allows, goes out as the escape that it came in as.
+    return text.encode("utf-8", errors="backslashreplace")
+
+
+def write_atomically(path: Path, text: str) -> None:
+    data = encoded(text)
+    if path.suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    with _scratch_beside(path) as (scratch, target):
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """An empty file in the folder of the file that `path` stands for, and that file."""
+    try:
+        target = Path(os.path.realpath(path))
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise OSError(0, "it is not a writable file")
+        scratch = target.with_name(f".steelcp-{secrets.token_hex(6)}.tmp")
+        scratch.touch(exist_ok=False)
+        try:
+            yield scratch, target
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot be written: {error.strerror}",
+            "Choose a file in a folder that exists and that you may write to.",
+            source=str(path),
+        ) from None

@@ -1,0 +1,171 @@
+"""YAML, read as the JSON that it stands for.
+
+Only what JSON spells the same way is a number, true, false or null. So a label such as `no`,
+`007`, `12:30` or `2027-03-01` stays the text that was typed.
+"""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import yaml
+
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.fields import MAX_NESTING
+from steelcp.files.json_format import exact_float, too_deep, unique_keys
+
+MAX_CHARACTERS = 4 * 2**20
+MAX_EXPANDED = 4 * MAX_CHARACTERS
+
+_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,100})")
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "Null": None, "NULL": None}
+_WORDS_OF_TRUTH = {"true": True, "false": False}
+_MERGE_KEY = "<<"
+
+
+def loads(text: str) -> Any:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"the file is past the limit of {MAX_CHARACTERS >> 20} MB for YAML", "Save it as JSON."
+        )
+    reader = _Reader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)(text))
+    try:
+        return reader.document()
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}",
+            "Indent with spaces, and put text that has special characters in quotes.",
+            place=f"line {mark.line + 1}, column {mark.column + 1}" if mark else "",
+        ) from None
+    except InputError as error:
+        error.place = f"line {reader.line}"
+        raise
+
+
+@dataclass(frozen=True)
+class _Anchored:
+    value: Any
+    size: int
+
+
+class _Reader:
+    """Builds values from the parser's events, so that limits bite before memory is spent."""
+
+    def __init__(self, parser: Any) -> None:
+        self._parser = parser
+        self._anchors: dict[str, _Anchored] = {}
+        self._expanded = 0
+        self.line = 1
+
+    def document(self) -> Any:
+        self._next()
+        if not isinstance(self._next(), yaml.DocumentStartEvent):
+            return None
+        value = self._value(depth=0)
+        self._next()
+        if isinstance(self._next(), yaml.DocumentStartEvent) and self._value(depth=0) is not None:
+            raise InputError("the file holds several documents", "Keep one a file.")
+        return value
+
+    def _next(self) -> Any:
+        event = self._parser.get_event()
+        self.line = event.start_mark.line + 1
+        return event
+
+    def _value(self, depth: int, *, as_text: bool = False) -> Any:
+        if depth > 2 * MAX_NESTING:
+            raise too_deep()
+        event, before = self._next(), self._expanded
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(str(event.anchor))
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise InputError(f"the tag {quoted(event.tag)} is not read", "Remove it.")
+        self._expanded += 1
+        if isinstance(event, yaml.ScalarEvent):
+            self._expanded += len(event.value)
+            literal = as_text or event.style or event.tag
+            value = event.value if literal else _plain(event.value)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(depth + 1)
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = _Anchored(value, self._expanded - before)
+        return value
+
+    def _alias(self, name: str) -> Any:
+        if name not in self._anchors:
+            raise InputError(f"the alias {quoted(name)} has no anchor", "Put text in quotes.")
+        self._expanded += self._anchors[name].size
+        if self._expanded > MAX_EXPANDED:
+            raise InputError(
+                f"aliases expand past the limit of {MAX_EXPANDED >> 20} MB", "Use fewer aliases."
+            )
+        return self._anchors[name].value
+
+    def _sequence(self, depth: int) -> list[Any]:
+        entries = []
+        while not self._parser.check_event(yaml.SequenceEndEvent):
+            entries.append(self._value(depth))
+        self._parser.get_event()
+        return entries
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        pairs = []
+        while not self._parser.check_event(yaml.MappingEndEvent):
+            key = self._value(depth, as_text=True)
+            if not isinstance(key, str):
+                raise InputError(f"{quoted(key)} is used as a field's name", "Use text.")
+            pairs.append((key, self._value(depth)))
+        self._parser.get_event()
+        return _merged(unique_keys(pairs))
+
+
+def _merged(fields: dict[str, Any]) -> dict[str, Any]:
+    inherited = fields.get(_MERGE_KEY)
+    parents: list[Any] = inherited if isinstance(inherited, list) else [inherited]
+    if all(isinstance(parent, dict) for parent in parents):
+        del fields[_MERGE_KEY]
+        for parent in parents:
+            fields = parent | fields
+    return fields
+
+
+def _plain(text: str) -> Any:
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return exact_float(text) if _DECIMAL.fullmatch(text) else _WORDS_OF_TRUTH.get(text, text)
+
+
+class _Writer(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_number(self, number: Decimal) -> yaml.ScalarNode:
+        text = str(number)
+        tag = self.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
+        return self.represent_scalar(tag, text)
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        quote = '"' if _plain(text) != text or not text.isprintable() else None
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=quote)
+
+
+_Writer.add_representer(Decimal, _Writer.represent_number)
+_Writer.add_representer(str, _Writer.represent_text)
+
+
+def dumps(document: Any) -> str:
+    return yaml.dump(
+        document,
+        Dumper=_Writer,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=100,
+    )

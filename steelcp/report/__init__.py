@@ -1,0 +1,1 @@
+"""Renders results for people. Nothing here knows a problem."""

@@ -1,0 +1,31 @@
+"""The live line on standard error."""
+
+import shutil
+from typing import TextIO
+
+from steelcp.core.numbers import show
+from steelcp.core.result import Progress
+
+
+class ProgressLine:
+    """One line on a terminal, drawn over itself."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._drawn = 0
+
+    def __call__(self, progress: Progress) -> None:
+        goal = progress.goal
+        value = "no plan yet" if goal.value is None else f"best {show(goal.value)}"
+        bound = "" if goal.bound is None else f", bound {show(goal.bound)}"
+        gap = "" if goal.gap is None else f", gap {goal.gap:.2%}"
+        self._draw(f"{progress.seconds:5.1f} s  {goal.name}: {value}{bound}{gap}  (Ctrl-C stops)")
+
+    def clear(self) -> None:
+        self._draw("")
+
+    def _draw(self, line: str) -> None:
+        line = line[: shutil.get_terminal_size().columns - 1]
+        self._stream.write(f"\r{line.ljust(self._drawn)}\r")
+        self._stream.flush()
+        self._drawn = len(line)

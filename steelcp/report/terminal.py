@@ -1,0 +1,104 @@
+"""Results, verdicts and tables as plain text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import rich.box
+import rich.table
+from rich.console import Console
+from rich.text import Text
+
+from steelcp.core.errors import printable
+from steelcp.core.numbers import Number, show
+from steelcp.core.result import GoalResult, Result, Status, Verdict
+from steelcp.core.table import Cell, Table
+
+MAX_ROWS = 40
+_WIDTH_IN_A_PIPE = 120
+
+
+def print_result(result: Result[Any], tables: Sequence[Table]) -> None:
+    console = _console()
+    for table in tables:
+        _print_table(console, table, most=MAX_ROWS)
+    if result.plan is None:
+        proven = result.status is Status.INFEASIBLE
+        lines = ["No plan exists (infeasible):" if proven else "No plan was found (unknown):"]
+        lines += _bullets(result.reasons)
+    else:
+        _print_table(console, _goals_table(result.goals), most=None)
+        lines = [_figures(result.figures)]
+    backend = f" on {result.backend}" if result.backend else ""
+    ending = ", interrupted" if result.run.interrupted else ""
+    lines.append(f"{result.status}: {result.method}{backend}, {result.seconds:.1f} s{ending}")
+    _print_lines(console, lines)
+
+
+def print_verdict(verdict: Verdict) -> None:
+    headline = "The plan is valid." if verdict.valid else "The plan breaks these rules:"
+    _print_lines(_console(), [headline, *_bullets(verdict.violations), _figures(verdict.figures)])
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    console = _console()
+    for table in tables:
+        _print_table(console, table, most=None)
+
+
+def _console() -> Console:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_PIPE
+    return console
+
+
+def _goals_table(goals: Sequence[GoalResult]) -> Table:
+    rows = [[goal.name, goal.value, goal.bound, _standing(goal)] for goal in goals]
+    return Table("Goals, in order", ["goal", "value", "bound", "standing"], rows)
+
+
+def _standing(goal: GoalResult) -> str:
+    if goal.status is Status.OPTIMAL:
+        return "proven best"
+    if goal.gap is None:
+        return "best found"
+    return f"best found, gap {max(goal.gap, 0.0001):.2%}"
+
+
+def _figures(figures: Mapping[str, Number]) -> str:
+    return ", ".join(f"{name} {show(value)}" for name, value in figures.items())
+
+
+def _bullets(lines: Sequence[str]) -> list[str]:
+    shown = [f"- {line}" for line in lines[:MAX_ROWS]]
+    if len(lines) > MAX_ROWS:
+        shown.append(f"... and {len(lines) - MAX_ROWS:,} more; --json has them all.")
+    return shown
+
+
+def _print_lines(console: Console, lines: Iterable[str]) -> None:
+    for line in lines:
+        console.print(Text(printable(line)), soft_wrap=True)
+
+
+def _print_table(console: Console, table: Table, most: int | None) -> None:
+    if not table.rows:
+        return
+    shown = Table(table.title, table.columns, table.rows[:most]).without_empty_columns()
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, column in enumerate(shown.columns):
+        textual = any(isinstance(row[index], str) for row in shown.rows)
+        drawn.add_column(Text(column), justify="left" if textual else "right", overflow="fold")
+    for row in shown.rows:
+        drawn.add_row(*(_cell(cell) for cell in row))
+    console.print(Text(table.title, style="bold"))
+    console.print(drawn)
+    if hidden := len(table.rows) - len(shown.rows):
+        console.print(f"... and {hidden:,} more rows; -o FILE saves them all.")
+    console.print()
+
+
+def _cell(cell: Cell) -> Text:
+    if cell is None:
+        return Text()
+    return Text(printable(cell) if isinstance(cell, str) else show(cell))
