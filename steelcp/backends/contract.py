@@ -1,0 +1,58 @@
+"""What every back end is given, and what it promises. All models are minimised."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, Protocol
+
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import InputError
+from steelcp.core.problem import ModelKind
+
+
+class Values(Protocol):
+    """A solution: look up a model's variable, or the name of a MiniZinc one."""
+
+    def __getitem__(self, variable: Any, /) -> Any: ...
+
+
+class Ending(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    STOPPED = auto()
+
+
+@dataclass(frozen=True)
+class Request:
+    """One call to a solver. The best solution and bound are reported before the call ends."""
+
+    deadline: Deadline
+    on_solution: Callable[[Values], None]
+    on_bound: Callable[[float], None]
+    threads: int = 1
+    seed: int = 0
+    # A limit on work, counted the same way on every run; one unit takes about a second.
+    effort: float | None = None
+    # A solution to begin from, as (variable, value); a back end may pass over it.
+    hint: Sequence[tuple[Any, float]] = ()
+    satisfied: Callable[[], bool] = lambda: False
+
+    def should_stop(self) -> bool:
+        return self.deadline.expired or self.satisfied()
+
+
+class Backend(Protocol):
+    name: str
+    kinds: tuple[ModelKind, ...]
+
+    def version(self) -> str:
+        """The solver's version. Where it is not installed, an InputError says how to get it."""
+
+    def solve(self, model: Any, request: Request) -> Ending: ...
+
+    def solvers(self) -> Sequence[str]:
+        """What may follow the colon in `NAME:SOLVER`."""
+        return ()
+
+    def with_solver(self, solver: str) -> "Backend":
+        raise InputError(f"{self.name} has no solvers to choose from", f"Use {self.name} alone.")

@@ -1,0 +1,142 @@
+"""CP-SAT, for its own models and for linear ones in whole numbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import ortools
+from ortools.sat.python import cp_model
+
+from steelcp.backends.contract import Backend, Ending, Request
+from steelcp.backends.matrix import ColumnValues, Floats, Matrix
+from steelcp.core.deadline import watching
+from steelcp.core.errors import InputError
+from steelcp.core.fields import MAX_NUMBER
+from steelcp.core.numbers import common_unit
+from steelcp.core.problem import ModelKind
+
+_ENDINGS = {cp_model.OPTIMAL: Ending.OPTIMAL, cp_model.INFEASIBLE: Ending.INFEASIBLE}
+_DETERMINISTIC_TIME_PER_EFFORT = 0.5
+
+
+class CpSat(Backend):
+    name = "cp-sat"
+    kinds = (ModelKind.CP_SAT, ModelKind.LINEAR)
+
+    def version(self) -> str:
+        return str(ortools.__version__)
+
+    def solve(self, model: Any, request: Request) -> Ending:
+        if isinstance(model, cp_model.CpModel):
+            return _solve(model, request, _VariableValues, _solver(request))
+        return solve_matrix(Matrix.of(model), request, ColumnValues)
+
+
+def solve_matrix(matrix: Matrix, request: Request, read: Callable[[list[int]], Any]) -> Ending:
+    """Solve a linear model; `read` makes the request's values out of a list by column."""
+    model = translate(matrix)
+    hint = [(model.get_int_var_from_proto_index(var.id), value) for var, value in request.hint]
+    solver = _solver(request)
+    # Unless told otherwise, a few workers leave most rows out of the LP that bounds the search.
+    solver.parameters.linearization_level = 2
+    if 1 < request.threads <= 4:
+        solver.parameters.subsolvers.append("max_lp")
+    return _solve(model, replace(request, hint=hint), read, solver)
+
+
+def translate(matrix: Matrix) -> Any:
+    if not matrix.integer.all():
+        raise InputError("CP-SAT takes no continuous variables", "Use highs or scip.")
+    model = cp_model.CpModel()
+    lower = np.ceil(np.nan_to_num(matrix.lower, neginf=-MAX_NUMBER)).astype(np.int64).tolist()
+    upper = np.floor(np.nan_to_num(matrix.upper, posinf=MAX_NUMBER)).astype(np.int64).tolist()
+    names = matrix.names or [""] * len(lower)
+    variables = [model.new_int_var(*column) for column in zip(lower, upper, names, strict=True)]
+    for row, (columns, coefficients, least, most) in enumerate(matrix.rows()):
+        weights, unit = _whole(coefficients)
+        total = cp_model.LinearExpr.weighted_sum([variables[i] for i in columns], weights)
+        constraint = model.add_linear_constraint(
+            total,
+            cp_model.INT_MIN if math.isinf(least) else math.ceil(_fraction(least) / unit),
+            cp_model.INT_MAX if math.isinf(most) else math.floor(_fraction(most) / unit),
+        )
+        if matrix.row_names:
+            constraint.with_name(matrix.row_names[row])
+    weights, unit = _whole(matrix.cost)
+    model.minimize(cp_model.LinearExpr.weighted_sum(variables, weights))
+    rescale_objective(model, float(unit), matrix.offset)
+    return model
+
+
+def rescale_objective(model: Any, unit: float, offset: float) -> None:
+    """Have the model report `unit × objective + offset`."""
+    objective = model.proto.objective
+    objective.scaling_factor = (objective.scaling_factor or 1) * unit
+    objective.offset += offset / objective.scaling_factor
+
+
+def _fraction(value: float) -> Fraction:
+    return Fraction(str(value))
+
+
+def _whole(coefficients: Floats) -> tuple[list[int], Fraction]:
+    """Whole multiples of a unit, and that unit."""
+    if (coefficients == np.round(coefficients)).all():
+        return [int(value) for value in coefficients.tolist()], Fraction(1)
+    exact = [_fraction(value) for value in coefficients]
+    unit = common_unit(exact)
+    return [int(value / unit) for value in exact], unit
+
+
+class _VariableValues:
+    def __init__(self, solution: list[int]) -> None:
+        self._solution = solution
+
+    def __getitem__(self, variable: Any) -> int:
+        return self._solution[int(variable.index)]
+
+
+class _Reporter(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
+    def __init__(self, report: Callable[[list[int]], None]) -> None:
+        super().__init__()
+        self._report = report
+
+    def on_solution_callback(self) -> None:
+        self._report(list(self.response_proto.solution))
+
+
+def _solver(request: Request) -> Any:
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.max_time_in_seconds = request.deadline.remaining
+    parameters.num_workers = request.threads
+    parameters.random_seed = request.seed
+    parameters.catch_sigint_signal = False
+    if request.effort is not None:
+        parameters.max_deterministic_time = request.effort * _DETERMINISTIC_TIME_PER_EFFORT
+    solver.best_bound_callback = request.on_bound
+    return solver
+
+
+def _solve(model: Any, request: Request, read: Callable[[list[int]], Any], solver: Any) -> Ending:
+    model.clear_hints()
+    for variable, value in request.hint:
+        model.add_hint(variable, round(value))
+    reporter = _Reporter(lambda solution: request.on_solution(read(solution)))
+    with watching(request.should_stop, solver.stop_search):
+        status = solver.solve(model, reporter)
+    if status == cp_model.MODEL_INVALID:
+        reason = (model.validate() or solver.solution_info()).splitlines()[0][:120]
+        raise InputError(
+            f"CP-SAT cannot take this model ({reason})",
+            "Round the lengths and costs to fewer digits, or use another back end.",
+        )
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        request.on_bound(solver.best_objective_bound)
+    return _ENDINGS.get(status, Ending.STOPPED)
+
+
+BACKEND = CpSat()

@@ -1,0 +1,116 @@
+"""HiGHS, through its own API: through MathOpt it ignores callbacks and interrupts."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from steelcp.backends.contract import Backend, Ending, Request
+from steelcp.backends.matrix import ColumnValues, Matrix
+from steelcp.core.errors import SolverError
+from steelcp.core.problem import ModelKind
+
+_Status = highspy.HighsModelStatus
+_ENDINGS = {
+    _Status.kOptimal: Ending.OPTIMAL,
+    _Status.kInfeasible: Ending.INFEASIBLE,
+    # Every goal is bounded below, so this can only mean infeasible.
+    _Status.kUnboundedOrInfeasible: Ending.INFEASIBLE,
+    _Status.kInterrupt: Ending.STOPPED,
+    _Status.kTimeLimit: Ending.STOPPED,
+}
+
+# HiGHS has no deterministic clock, but it polls for an interrupt at the same points on every
+# run. These are rough seconds from one poll to the next.
+_EFFORT_PER_POLL = 1e-4
+_EFFORT_PER_POLL_AND_ENTRY = 1.5e-7
+
+
+def quiet_highs(seed: int = 0) -> Any:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("random_seed", seed)
+    return highs
+
+
+def load(highs: Any, matrix: Matrix) -> None:
+    status = highs.passModel(
+        len(matrix.cost),
+        len(matrix.row_lower),
+        len(matrix.coefficients),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        matrix.offset,
+        matrix.cost,
+        matrix.lower,
+        matrix.upper,
+        matrix.row_lower,
+        matrix.row_upper,
+        matrix.row_starts,
+        matrix.columns,
+        matrix.coefficients,
+        matrix.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model")
+
+
+class Highs(Backend):
+    name = "highs"
+    kinds = (ModelKind.LINEAR, ModelKind.WARM_LP)
+
+    def version(self) -> str:
+        return str(quiet_highs().version())
+
+    def solve(self, model: Any, request: Request) -> Ending:
+        matrix = Matrix.of(model)
+        highs = quiet_highs(request.seed)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("time_limit", request.deadline.remaining)
+        load(highs, matrix)
+        if request.hint:
+            columns = np.array([variable.id for variable, _ in request.hint], np.int32)
+            values = np.array([value for _, value in request.hint], np.float64)
+            highs.setSolution(len(columns), columns, values)
+        _listen(highs, matrix, request)
+        highs.run()
+        return _conclude(highs, matrix, request)
+
+
+def _listen(highs: Any, matrix: Matrix, request: Request) -> None:
+    per_poll = _EFFORT_PER_POLL + _EFFORT_PER_POLL_AND_ENTRY * len(matrix.coefficients)
+    effort_left = math.inf if request.effort is None else request.effort
+    bound = -math.inf
+
+    def poll(event: Any) -> None:
+        nonlocal effort_left, bound
+        effort_left -= per_poll
+        if bound < event.data_out.mip_dual_bound < math.inf:
+            bound = event.data_out.mip_dual_bound
+            request.on_bound(bound)
+        event.interrupt(effort_left < 0 or request.should_stop())
+
+    def report(event: Any) -> None:
+        request.on_solution(ColumnValues(np.array(event.data_out.mip_solution)))
+
+    highs.cbMipInterrupt.subscribe(poll)
+    highs.cbMipImprovingSolution.subscribe(report)
+
+
+def _conclude(highs: Any, matrix: Matrix, request: Request) -> Ending:
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status not in _ENDINGS:
+        raise SolverError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        request.on_solution(ColumnValues(highs.getSolution().col_value))
+    ending = _ENDINGS[status]
+    if ending is Ending.OPTIMAL:
+        request.on_bound(info.objective_function_value)
+    elif ending is Ending.STOPPED and matrix.integer.any() and info.mip_node_count > 0:
+        request.on_bound(info.mip_dual_bound)
+    return ending
+
+
+BACKEND = Highs()

@@ -1,0 +1,1 @@
+"""MiniZinc: finding and installing the program, and running `.mzn` models through it."""

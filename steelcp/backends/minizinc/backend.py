@@ -1,0 +1,179 @@
+"""Runs a `.mzn` model on one of MiniZinc's solvers, or on our native CP-SAT."""
+
+import asyncio
+import datetime
+import tempfile
+import time
+import typing
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from steelcp.backends.contract import Backend, Ending, Request
+from steelcp.backends.minizinc.flatzinc import LinearFlatZinc, read_back_constraints
+from steelcp.backends.minizinc.model import MiniZincModel
+from steelcp.backends.minizinc.program import driver, package, solvers_by_name
+from steelcp.core.deadline import POLL_SECONDS
+from steelcp.core.errors import InputError, SolverError, quoted, suggest
+from steelcp.core.problem import ModelKind
+
+NATIVE = "cp-sat"
+
+_SOLVERS_OF_32_BITS = ("chuffed", "gecode")
+_LARGEST_SAFE_IN_32_BITS = 500_000_000
+# Some solvers only report when they end, so they are told to end before we stop listening.
+_SECONDS_TO_REPORT = 1.0
+_ENDINGS = {
+    package.Status.OPTIMAL_SOLUTION: Ending.OPTIMAL,
+    package.Status.UNSATISFIABLE: Ending.INFEASIBLE,
+}
+
+
+class MiniZinc(Backend):
+    kinds = (ModelKind.MINIZINC,)
+
+    def __init__(self, solver: str | None = None) -> None:
+        self._solver = solver
+        self.name = "minizinc" if solver is None else f"minizinc:{solver}"
+
+    def version(self) -> str:
+        if self._solver not in (None, NATIVE):
+            _own_solver(self._solver)
+        return ".".join(map(str, driver().parsed_version))
+
+    def solvers(self) -> Sequence[str]:
+        return sorted({NATIVE, *solvers_by_name()})
+
+    def with_solver(self, solver: str) -> Backend:
+        return MiniZinc(solver)
+
+    def solve(self, model: MiniZincModel, request: Request) -> Ending:
+        try:
+            solver = self._solver or _default_solver(model)
+            if solver == NATIVE:
+                return _solve_natively(model, request)
+            return _solve(model, solver, request)
+        except (package.MiniZincError, AssertionError) as error:
+            # Ctrl-C on a terminal also kills the MiniZinc process, a moment before we hear of it.
+            time.sleep(5 * POLL_SECONDS)
+            if request.deadline.expired:
+                return Ending.STOPPED
+            raise SolverError(f"MiniZinc failed: {str(error).strip()[:500]}") from error
+
+
+def _own_solver(name: str | None) -> Any:
+    known = solvers_by_name()
+    if name in known:
+        return known[name]
+    if tagged := driver().available_solvers().get(name):
+        return tagged[0]
+    raise InputError(
+        f"this MiniZinc has no solver {quoted(name)}", suggest(str(name), BACKEND.solvers())
+    )
+
+
+def _default_solver(model: MiniZincModel) -> str:
+    usable = (name for name in model.solvers if name in solvers_by_name() and _fits(model, name))
+    return next(usable, NATIVE)
+
+
+def _fits(model: MiniZincModel, solver: str) -> bool:
+    narrow = any(name in _own_solver(solver).id for name in _SOLVERS_OF_32_BITS)
+    return not narrow or model.magnitude <= _LARGEST_SAFE_IN_32_BITS
+
+
+def _instance(model: MiniZincModel, solver: Any, extra: str = "") -> Any:
+    instance = package.Instance(solver, driver=driver())
+    instance.add_file(Path(model.path), parse_data=False)
+    instance.add_string(model.data_text() + extra)
+    return instance
+
+
+def _solve(model: MiniZincModel, name: str, request: Request) -> Ending:
+    if not _fits(model, name):
+        raise InputError(
+            f"this model has numbers up to {model.magnitude:,}, too large for {name}",
+            f"Use minizinc:{NATIVE}, or round the lengths and costs to fewer digits.",
+        )
+    solver = _own_solver(name)
+    instance = _instance(model, solver)
+    instance.analyse()
+    objectives: list[float] = []
+
+    def report(solution: Any) -> None:
+        objectives.append(solution.objective)
+        request.on_solution(vars(solution))
+
+    seconds = request.deadline.remaining
+    status = _stream(
+        instance,
+        request,
+        report,
+        time_limit=datetime.timedelta(seconds=max(seconds - _SECONDS_TO_REPORT, seconds / 2, 0.01)),
+        intermediate_solutions=bool({"-a", "-i"} & set(solver.stdFlags)),
+        free_search="-f" in solver.stdFlags,
+        # Chuffed takes a seed of 0 to mean the time of day.
+        random_seed=request.seed + 1 if "-r" in solver.stdFlags else None,
+        processes=request.threads if _has_threads(solver) else None,
+    )
+    ending = _ENDINGS.get(status, Ending.STOPPED)
+    if ending is Ending.OPTIMAL:
+        request.on_bound(min(objectives))
+    return ending
+
+
+def _has_threads(solver: Any) -> bool:
+    # The solvers that are built in have none in the WebAssembly build, though they list the flag.
+    return "-p" in solver.stdFlags and bool(solver.executable)
+
+
+def _solve_natively(model: MiniZincModel, request: Request) -> Ending:
+    from steelcp.backends.cp_sat import solve_matrix
+
+    # Any solver will do for flattening, since the linear library replaces its own.
+    known = solvers_by_name()
+    solver = known.get("highs") or known.get("gecode") or next(iter(known.values()))
+    outputs = _instance(model, solver).output
+    dimensions = {name: _depth(kind) for name, kind in outputs.items() if name[0] != "_"}
+    instance = _instance(model, solver, read_back_constraints(dimensions))
+    with tempfile.TemporaryDirectory() as folder:
+        flat = Path(folder, "model.fzn")
+        flags = {"--compile": True, "-G": "linear", "--fzn": flat, "--no-output-ozn": True}
+        _stream(instance, request, lambda _: None, **flags)
+        if request.should_stop():
+            return Ending.STOPPED
+        flatzinc = LinearFlatZinc(flat.read_text(encoding="utf-8"), list(dimensions))
+    return solve_matrix(flatzinc.matrix(), request, flatzinc.values)
+
+
+def _depth(kind: Any) -> int:
+    return 1 + _depth(typing.get_args(kind)[0]) if typing.get_origin(kind) is list else 0
+
+
+def _stream(instance: Any, request: Request, report: Callable[[Any], None], **flags: Any) -> Any:
+    """Run MiniZinc until it ends or must stop, and return its last status."""
+    status = package.Status.UNKNOWN
+
+    async def listen() -> None:
+        nonlocal status
+        async for result in instance.solutions(**flags):
+            status = result.status
+            if result.solution is not None:
+                report(result.solution)
+
+    async def supervise() -> None:
+        task = asyncio.create_task(listen())
+        while not task.done() and not request.should_stop():
+            await asyncio.wait([task], timeout=POLL_SECONDS)
+        # Cancelling makes the package end the process.
+        task.cancel()
+        await asyncio.wait([task])
+        error = None if task.cancelled() else task.exception()
+        if error is not None and not isinstance(error, ProcessLookupError):
+            raise error
+
+    asyncio.run(supervise())
+    return status
+
+
+BACKEND = MiniZinc()

@@ -1,0 +1,101 @@
+"""SCIP, as OR-Tools ships it, through MathOpt."""
+
+import ctypes
+import datetime
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import ortools
+from ortools.math_opt.python import mathopt
+from ortools.util.python.solve_interrupter import SolveInterrupter
+
+from steelcp.backends.contract import Backend, Ending, Request
+from steelcp.backends.matrix import ColumnValues, linear_proto
+from steelcp.core.deadline import watching
+from steelcp.core.errors import SolverError
+from steelcp.core.problem import ModelKind
+
+_Reason = mathopt.TerminationReason
+_ENDINGS = {
+    _Reason.OPTIMAL: Ending.OPTIMAL,
+    _Reason.INFEASIBLE: Ending.INFEASIBLE,
+    # Every goal is bounded below, so this can only mean infeasible.
+    _Reason.INFEASIBLE_OR_UNBOUNDED: Ending.INFEASIBLE,
+    _Reason.FEASIBLE: Ending.STOPPED,
+    _Reason.NO_SOLUTION_FOUND: Ending.STOPPED,
+}
+# Nodes stand in for effort: about this many, over the size of the model, in a second.
+_NODES_TIMES_ENTRIES = 1_000_000
+
+
+class Scip(Backend):
+    name = "scip"
+    kinds = (ModelKind.LINEAR,)
+
+    def version(self) -> str:
+        return f"of OR-Tools {ortools.__version__}"
+
+    def solve(self, model: Any, request: Request) -> Ending:
+        _silence_error_printer()
+        entries = len(linear_proto(model).linear_constraint_matrix.coefficients)
+        interrupter = SolveInterrupter()
+        hints = [mathopt.SolutionHint(dict(request.hint))] if request.hint else []
+        try:
+            with watching(request.should_stop, interrupter.interrupt):
+                result = mathopt.solve(
+                    model,
+                    mathopt.SolverType.GSCIP,
+                    params=_parameters(request, entries),
+                    model_params=mathopt.ModelSolveParameters(solution_hints=hints),
+                    callback_reg=mathopt.CallbackRegistration(events={mathopt.Event.MIP_SOLUTION}),
+                    cb=lambda data: _report(data, request),
+                    interrupter=interrupter,
+                )
+        except AttributeError as error:
+            # MathOpt fails while wrapping its own errors; the real one is the context.
+            raise SolverError(f"SCIP failed: {error.__context__ or error}") from error
+        return _conclude(result, request)
+
+
+def _parameters(request: Request, entries: int) -> Any:
+    parameters = mathopt.SolveParameters(
+        time_limit=datetime.timedelta(seconds=request.deadline.remaining),
+        random_seed=request.seed,
+        relative_gap_tolerance=0,
+    )
+    if request.effort is not None:
+        parameters.node_limit = math.ceil(request.effort * _NODES_TIMES_ENTRIES / (entries + 500))
+    parameters.gscip.bool_params["misc/catchctrlc"] = False
+    return parameters
+
+
+def _values(solution: dict[Any, float]) -> ColumnValues:
+    return ColumnValues({variable.id: value for variable, value in solution.items()})
+
+
+def _report(data: Any, request: Request) -> Any:
+    request.on_solution(_values(data.solution))
+    request.on_bound(data.mip_stats.dual_bound)
+    return mathopt.CallbackResult()
+
+
+def _conclude(result: Any, request: Request) -> Ending:
+    termination = result.termination
+    if termination.reason not in _ENDINGS:
+        raise SolverError(f"SCIP ended with: {termination.reason.name} {termination.detail}")
+    if result.has_primal_feasible_solution():
+        request.on_solution(_values(result.variable_values()))
+    request.on_bound(termination.objective_bounds.dual_bound)
+    return _ENDINGS[termination.reason]
+
+
+@cache
+def _silence_error_printer() -> None:
+    """With any callback, SCIP prints a harmless error. Real ones still come back as a status."""
+    for path in (Path(ortools.__file__).parent / ".libs").glob("libscip*"):
+        ctypes.CDLL(str(path)).SCIPmessageSetErrorPrinting(None, None)
+
+
+BACKEND = Scip()

@@ -1,0 +1,99 @@
+"""Solves the independent parts of an instance side by side."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
+from fractions import Fraction
+from typing import Generic
+
+from steelcp.core.deadline import OutOfTimeError
+from steelcp.core.problem import InstanceT
+from steelcp.core.result import PlanT
+from steelcp.core.run import Run, Source
+
+# A search that yields between rounds of growing effort, so that no part starves the others.
+Rounds = Iterator[None]
+
+_SECONDS_BETWEEN_GATHERINGS = 0.1
+
+
+class Parts(Generic[InstanceT, PlanT]):
+    """Parts whose figures add up to the whole's, each with a run of its own.
+
+    They may leave out a limit that they share. Their bounds hold all the same, and their plans
+    count for as long as they keep that limit together.
+    """
+
+    def __init__(
+        self,
+        whole: Run[InstanceT, PlanT],
+        runs: Sequence[Run[InstanceT, PlanT]],
+        merge: Callable[[Sequence[PlanT]], PlanT | None],
+    ) -> None:
+        self._whole, self._runs, self._merge = whole, runs, merge
+        self._merged: list[PlanT] = []
+        self._compatible = True
+
+    def solve(self, search: Callable[[Run[InstanceT, PlanT]], Rounds]) -> bool:
+        """Search every part to its end. False if their plans break a limit that they share."""
+        searches = [search(run) for run in self._runs]
+        with ThreadPoolExecutor(self._whole.settings.threads, "steelcp-part") as pool:
+            while searches and not self._whole.infeasible:
+                self._whole.deadline.check()
+                searches = self._round(pool, searches)
+                if not self._compatible:
+                    return False
+        return True
+
+    def _round(self, pool: ThreadPoolExecutor, searches: list[Rounds]) -> list[Rounds]:
+        futures = [pool.submit(self._advance, rounds) for rounds in searches]
+        pause = _SECONDS_BETWEEN_GATHERINGS
+        while True:
+            done, pending = wait(futures, pause, FIRST_EXCEPTION)
+            if failure := next((error for future in done if (error := future.exception())), None):
+                pool.shutdown(wait=False, cancel_futures=True)
+                raise failure
+            began = time.monotonic()
+            self._gather(final=not pending or self._whole.deadline.expired)
+            if not pending:
+                return [rounds for rounds, f in zip(searches, futures, strict=True) if f.result()]
+            pause = min(max(_SECONDS_BETWEEN_GATHERINGS, 5 * (time.monotonic() - began)), 0.5)
+
+    def _advance(self, rounds: Rounds) -> bool:
+        with suppress(OutOfTimeError):
+            self._whole.deadline.check()
+            for _ in rounds:
+                return True
+        return False
+
+    def _gather(self, *, final: bool) -> None:
+        whole, runs = self._whole, self._runs
+        if any(run.infeasible for run in runs):
+            whole.rule_out()
+            return
+        plans = [run.best.plan for run in runs if run.best]
+        if len(plans) == len(runs) and list(map(id, plans)) != list(map(id, self._merged)):
+            merged = self._merge(plans)
+            self._merged, self._compatible = plans, merged is not None
+            if merged is not None:
+                whole.offer(merged)
+        self._gather_bounds()
+        if final:
+            sources = {run.source for run in runs if run.source}
+            whole.source = sources.pop() if len(sources) == 1 else _mixed(sources)
+
+    def _gather_bounds(self) -> None:
+        for goal in self._whole.goals.names:
+            bounds = [run.bound(goal) for run in self._runs]
+            if None not in bounds:
+                self._whole.prove(goal, sum(filter(None, bounds), Fraction(0)))
+            # The next goal's bounds add up only if every part is at its best in this one.
+            if not (self._whole.proven(goal) and all(run.proven(goal) for run in self._runs)):
+                return
+
+
+def _mixed(sources: set[Source]) -> Source:
+    methods = sorted({source.method for source in sources})
+    backends = sorted({source.backend for source in sources if source.backend})
+    return Source("+".join(methods), "+".join(backends) or None)

@@ -1,0 +1,59 @@
+"""Keeps the promises on time limits and Ctrl-C, whatever a method or its solver does."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from steelcp.core.deadline import OutOfTimeError
+from steelcp.core.result import Progress, Status
+from steelcp.core.run import Run
+
+_TICK_SECONDS = 0.1
+# How long a method may take to hand in its last plan before it is left behind.
+_GRACE_SECONDS = 0.7
+
+
+def supervise(
+    run: Run[Any, Any], work: Callable[[], None], progress: Callable[[Progress], None] | None
+) -> None:
+    """Do the work in a thread, and return when it ends or soon after the deadline.
+
+    A solver cannot always be stopped, in a long presolve for one. The run holds every plan
+    found so far, so there is no need to wait: the thread ends by itself when it next looks.
+    """
+    failures: list[BaseException] = []
+    finished = threading.Event()
+
+    def work_guarded() -> None:
+        try:
+            work()
+        except OutOfTimeError:
+            pass
+        except BaseException as error:
+            failures.append(error)
+        finally:
+            finished.set()
+
+    worker = threading.Thread(target=work_guarded, name="steelcp-solve")
+    worker.start()
+    try:
+        while not finished.wait(min(_TICK_SECONDS, run.deadline.remaining)):
+            if run.deadline.expired:
+                break
+            if progress:
+                progress(_progress(run))
+    except KeyboardInterrupt:
+        run.deadline.interrupt()
+    except BaseException:
+        run.deadline.interrupt()
+        raise
+    worker.join(_GRACE_SECONDS)
+    if failures:
+        run.deadline.interrupt()
+        raise failures[0]
+
+
+def _progress(run: Run[Any, Any]) -> Progress:
+    _, goals = run.standing()
+    current = next((goal for goal in goals if goal.status is not Status.OPTIMAL), goals[-1])
+    return Progress(run.deadline.elapsed, current)
