@@ -1,0 +1,68 @@
+% Cutting with a fixed number of slots, whose patterns and runs are both decided
+% (Yang and Kao, 2009, equations 1 to 7, with the choice of bar added).
+
+include "totals.mzn";
+
+int: n_slots;
+set of int: SLOT = 1..n_slots;
+int: most_runs;
+int: max_lengths;
+
+int: n_materials;
+set of int: MATERIAL = 1..n_materials;
+
+% Widths include one kerf; the load of a bar lies between its min_load and its capacity.
+array[ITEM] of MATERIAL: item_material;
+array[ITEM] of int: width;
+array[ITEM] of int: most_count;
+array[BAR] of MATERIAL: bar_material;
+array[BAR] of int: min_load;
+array[BAR] of int: capacity;
+
+constraint assert(forall (i in ITEM) (width[i] > 0), "a width must be above 0");
+constraint assert(forall (b in BAR) (min_load[b] <= capacity[b]), "a bar's window is empty");
+
+array[SLOT, ITEM] of var 0..max(most_count): count;
+array[SLOT, BAR] of var 0..most_runs: bar_runs;
+array[SLOT] of var 0..most_runs: runs;
+
+function var int: picks(SLOT: s, BAR: b) = bool2int(bar_runs[s, b] > 0);
+
+% The pieces of one material fit the windows of the given numbers of its bars.
+predicate fits(MATERIAL: m, array[ITEM] of var int: pieces, array[BAR] of var int: of_kind) =
+  let {
+    var int: load = sum (i in ITEM where item_material[i] = m) (width[i] * pieces[i]);
+  } in
+  load <= sum (b in BAR where bar_material[b] = m) (capacity[b] * of_kind[b]) /\
+  load >= sum (b in BAR where bar_material[b] = m) (min_load[b] * of_kind[b]);
+
+% A slot runs on one kind of bar, and then cuts something; or it stays idle.
+constraint forall (s in SLOT) (
+  runs[s] = sum (b in BAR) (bar_runs[s, b]) /\
+  sum (b in BAR) (picks(s, b)) <= 1 /\
+  sum (b in BAR) (picks(s, b)) <= sum (i in ITEM) (count[s, i])
+);
+
+% A slot's pattern fits its bar. Other materials have no room in it.
+constraint forall (s in SLOT, i in ITEM) (count[s, i] <= most_count[i]);
+constraint forall (s in SLOT, m in MATERIAL) (
+  fits(m, [count[s, i] | i in ITEM], [picks(s, b) | b in BAR])
+);
+
+% A pattern holds no more distinct lengths than allowed.
+constraint forall (s in SLOT where max_lengths < n_items) (
+  sum (i in ITEM) (count[s, i] > 0) <= max_lengths
+);
+
+% The totals are those of the slots.
+constraint forall (i in ITEM) (made[i] = sum (s in SLOT) (count[s, i] * runs[s]));
+constraint forall (b in BAR) (bars[b] = sum (s in SLOT) (bar_runs[s, b]));
+constraint patterns = sum (s in SLOT, b in BAR) (picks(s, b));
+
+% The totals fit too, which the products hide from a solver.
+constraint redundant_constraint(forall (m in MATERIAL) (fits(m, made, bars)));
+
+% Slots are alike, so the longest runs come first.
+constraint symmetry_breaking_constraint(forall (s in 2..n_slots) (runs[s - 1] >= runs[s]));
+
+solve minimize steps(1);

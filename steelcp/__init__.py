@@ -1,0 +1,49 @@
+"""steelcp plans a steel plant. The names listed here are its whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from steelcp.core.version import __version__
+
+if TYPE_CHECKING:
+    from steelcp.api.public import *  # noqa: F403
+
+__all__ = [  # noqa: F405
+    "Cut",
+    "CuttingInstance",
+    "CuttingPlan",
+    "Formulation",
+    "GoalResult",
+    "InputError",
+    "MiniZincModel",
+    "Pattern",
+    "Piece",
+    "Progress",
+    "Result",
+    "SolverError",
+    "Stage",
+    "Status",
+    "SteelcpError",
+    "Stock",
+    "Verdict",
+    "__version__",
+    "check",
+    "read",
+    "read_plan",
+    "register_formulation",
+    "solve",
+    "write",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # Loaded on first use, so that `steelcp --help` need not wait for it.
+        if name not in __all__:
+            raise AttributeError(f"module 'steelcp' has no attribute {name!r}")
+        return getattr(import_module("steelcp.api.public"), name)

@@ -1,0 +1,3 @@
+from steelcp.cli.main import main
+
+main()

@@ -1,0 +1,70 @@
+"""Pairs a method with a back end, or says which ones would work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from steelcp import backends
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.problem import Method, Problem
+from steelcp.core.records import Instance, Record
+from steelcp.core.validation import validate
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    method: Method[Any, Any]
+    # None where the method needs none, or picks its own.
+    backend: str | None
+    options: Record
+
+
+def choose(
+    problem: Problem[Any, Any],
+    instance: Instance,
+    name: str,
+    backend: str,
+    options: Mapping[str, Any],
+) -> Choice:
+    if name not in problem.methods:
+        raise InputError(
+            f"{problem.name} has no method {quoted(name)}", suggest(name, problem.methods)
+        )
+    method = problem.methods[name]
+    if field := method.refuses(instance):
+        able = [other for other, each in problem.methods.items() if not each.refuses(instance)]
+        raise InputError(f"{name} cannot honour {field}", f"These methods can: {', '.join(able)}.")
+    if backend != AUTO:
+        _refuse_unusable(problem, name, backend)
+    elif name != AUTO:
+        backend = next(backends.taking(method.kinds), AUTO)
+    return Choice(
+        name, method, None if backend == AUTO else backend, _options(name, method, options)
+    )
+
+
+def _refuse_unusable(problem: Problem[Any, Any], name: str, backend: str) -> None:
+    found, kinds = backends.find(backend), problem.methods[name].kinds
+    if set(kinds).isdisjoint(found.kinds):
+        own = ", ".join(backends.taking(kinds))
+        others = [
+            key for key, each in problem.methods.items() if set(each.kinds) & set(found.kinds)
+        ]
+        raise InputError(
+            f"{name} does not run on {backend}",
+            f"{f'It runs on: {own}' if own else 'It needs no back end'}. "
+            f"These methods run on {backend}: {', '.join(others)}.",
+        )
+    found.version()
+
+
+def _options(name: str, method: Method[Any, Any], given: Mapping[str, Any]) -> Record:
+    if given and not method.options.model_fields:
+        raise InputError(
+            f"{name} takes no options, and {quoted(next(iter(given)))} was given",
+            "`steelcp list` shows each method's options.",
+        )
+    return validate(method.options, dict(given), within=["--option"])

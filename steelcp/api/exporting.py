@@ -1,0 +1,56 @@
+"""Writes a formulation's model of the first goal for another tool to solve."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from steelcp import problems
+from steelcp.api.choosing import AUTO, choose
+from steelcp.backends.export import EXPORTERS
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import InputError
+from steelcp.core.problem import Problem
+from steelcp.core.records import Instance
+from steelcp.core.run import Run, Settings
+from steelcp.files.output import check_writable, output_format, write_atomically
+from steelcp.solving.formulation import Stage
+
+
+def export(instance: Instance, method: str, options: Mapping[str, Any], path: Path) -> list[Path]:
+    """Returns the files written: a `.mzn` comes with its `.dzn`."""
+    problem = problems.find(instance.problem)
+    extension = output_format(path, EXPORTERS)
+    check_writable(path)
+    choice = choose(problem, instance, method, AUTO, options)
+    builders, exporters = choice.method.builders, EXPORTERS[extension]
+    kind = next((kind for kind in exporters if kind in builders), None)
+    if kind is None:
+        raise InputError(f"{method} has no {extension} model", _what_can(problem, extension))
+    run = Run(problem, instance, Settings(Deadline(math.inf), options=choice.options))
+    problem.screen(run)
+    if run.settled:
+        raise InputError(
+            "there is nothing to model", " ".join(run.reasons[:1]) or "Order something."
+        )
+    formulation = builders[kind](instance, Stage.of(run, run.goals.names[0]))
+    texts = exporters[kind](
+        formulation.model, float(formulation.unit or 1), float(formulation.offset)
+    )
+    cut = path.name.lower().rindex(extension)
+    stem, packing = path.name[:cut], path.name[cut + len(extension) :]
+    paths = {
+        each: path if each == extension else path.with_name(stem + each + packing) for each in texts
+    }
+    for each, text in texts.items():
+        write_atomically(paths[each], text)
+    return list(paths.values())
+
+
+def _what_can(problem: Problem[Any, Any], extension: str) -> str:
+    able = [
+        name
+        for name, each in problem.methods.items()
+        if EXPORTERS[extension].keys() & each.builders
+    ]
+    return f"These methods have one: {', '.join(able)}."

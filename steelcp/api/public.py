@@ -1,0 +1,25 @@
+"""Gathers the names that `steelcp` exports."""
+
+from steelcp.api.reading import read as read
+from steelcp.api.reading import read_plan as read_plan
+from steelcp.api.registering import register_formulation as register_formulation
+from steelcp.api.solving import check as check
+from steelcp.api.solving import solve as solve
+from steelcp.api.writing import write as write
+from steelcp.backends.minizinc.model import MiniZincModel as MiniZincModel
+from steelcp.core.errors import InputError as InputError
+from steelcp.core.errors import SolverError as SolverError
+from steelcp.core.errors import SteelcpError as SteelcpError
+from steelcp.core.result import GoalResult as GoalResult
+from steelcp.core.result import Progress as Progress
+from steelcp.core.result import Result as Result
+from steelcp.core.result import Status as Status
+from steelcp.core.result import Verdict as Verdict
+from steelcp.problems.cutting.instance import CuttingInstance as CuttingInstance
+from steelcp.problems.cutting.instance import Piece as Piece
+from steelcp.problems.cutting.instance import Stock as Stock
+from steelcp.problems.cutting.plan import Cut as Cut
+from steelcp.problems.cutting.plan import CuttingPlan as CuttingPlan
+from steelcp.problems.cutting.plan import Pattern as Pattern
+from steelcp.solving.formulation import Formulation as Formulation
+from steelcp.solving.formulation import Stage as Stage

@@ -1,0 +1,52 @@
+"""Lets a user's own formulation stand beside ours."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any, Literal
+
+from steelcp import problems
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.problem import Method, ModelKind, Problem
+from steelcp.core.records import Instance
+from steelcp.solving.formulation import Formulation, Stage, solve_in_order
+
+_KINDS = (ModelKind.LINEAR, ModelKind.CP_SAT, ModelKind.MINIZINC)
+
+
+def register_formulation(
+    problem: str,
+    name: str,
+    build: Callable[[Any, Stage[Any]], Formulation[Any]],
+    *,
+    goals: Collection[str],
+    kind: Literal["linear", "cp-sat", "minizinc"] = "linear",
+    refuses: Callable[[Any], str | None] | None = None,
+) -> None:
+    """Add a method that `solve` runs on every back end that takes its kind of model.
+
+    `build` makes the model of one stage, for any of `goals`. `refuses` names the field of an
+    instance that the model cannot honour, or returns None.
+    """
+    found = problems.find(problem)
+    if found.methods.is_built_in(name):
+        raise InputError(f"{problem} has a method {quoted(name)} of its own", "Pick another name.")
+    if kind not in _KINDS:
+        raise InputError(f"unknown kind of model {quoted(kind)}", suggest(str(kind), _KINDS))
+    builders = {ModelKind(kind): build}
+
+    def objection(instance: Instance) -> str | None:
+        return _unmodelled_goal(found, instance, goals) or (refuses(instance) if refuses else None)
+
+    solve = partial(solve_in_order, builders=builders, modelled=goals)
+    method = Method(
+        "A formulation of your own", solve, tuple(builders), refuses=objection, builders=builders
+    )
+    found.methods.add(name, method)
+
+
+def _unmodelled_goal(
+    problem: Problem[Any, Any], instance: Instance, modelled: Collection[str]
+) -> str | None:
+    goals = problem.goals(instance)
+    wanted = goals.names if goals.named else goals.names[:1]
+    return next((f"the goal {goal}" for goal in wanted if goal not in modelled), None)

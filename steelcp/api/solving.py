@@ -1,0 +1,168 @@
+"""Solving and checking."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from steelcp import problems
+from steelcp.api.choosing import AUTO, Choice, choose
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.numbers import plain
+from steelcp.core.records import Instance, Record
+from steelcp.core.result import Progress, Result, RunInfo, Verdict
+from steelcp.core.run import Run, Settings, Source
+from steelcp.core.validation import validate
+from steelcp.core.version import __version__
+from steelcp.files import json_format
+from steelcp.files.output import encoded
+from steelcp.solving.supervisor import supervise
+
+MAX_SECONDS = 10**7
+MAX_THREADS = 1024
+MAX_SEED = 2**31 - 2
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the user asks of one solve."""
+
+    method: str
+    backend: str
+    time_limit: float
+    threads: int | None
+    seed: int
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start: Record | None = None
+    freeze_until: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.time_limit, int | float) and 0 < self.time_limit <= MAX_SECONDS):
+            raise InputError(
+                f"the time limit is {quoted(self.time_limit)}",
+                f"Give seconds above 0, up to {MAX_SECONDS:,}.",
+            )
+        _require_within("threads", 1 if self.threads is None else self.threads, 1, MAX_THREADS)
+        _require_within("the seed", self.seed, 0, MAX_SEED)
+
+
+def _require_within(name: str, value: object, least: int, most: int) -> None:
+    if not (isinstance(value, int) and least <= value <= most):
+        raise InputError(
+            f"{name} is {quoted(value)}", f"Give a whole number from {least} to {most:,}."
+        )
+
+
+def solve(
+    instance: Instance,
+    *,
+    method: str = AUTO,
+    backend: str = AUTO,
+    time_limit: float = 30,
+    threads: int | None = None,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    start: Record | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result[Any]:
+    """Find the best plan that the time limit allows. Ctrl-C returns the best so far.
+
+    `start` is an earlier plan to begin from. `progress` is called in the calling thread, about
+    ten times a second.
+    """
+    order = Order(method, backend, time_limit, threads, seed, options or {}, start)
+    return carry_out(instance, order, Deadline(time_limit), progress)
+
+
+def check(instance: Instance, plan: Record | Mapping[str, Any] | None) -> Verdict:
+    """Check and cost a plan, whoever made it."""
+    problem = problems.find(_an_instance(instance).problem)
+    if plan is None:
+        return Verdict(("there is no plan",), {}, None)
+    return problem.check(instance, validate(problem.plan_type, plan)).with_plain_numbers()
+
+
+def carry_out(
+    instance: Instance,
+    order: Order,
+    deadline: Deadline,
+    progress: Callable[[Progress], None] | None,
+) -> Result[Any]:
+    problem = problems.find(_an_instance(instance).problem)
+    choice = choose(problem, instance, order.method, order.backend, order.options)
+    threads = order.threads or _cores()
+    run = Run(
+        problem, instance, Settings(deadline, threads, order.seed, choice.backend, choice.options)
+    )
+    # Before the search, so that its end is not held up.
+    digest = hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
+    supervise(run, lambda: _work(run, choice, order), progress)
+    return _result(run, choice, order, digest)
+
+
+def _an_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        raise InputError(f"{quoted(instance)} is not an instance", "Pass it through steelcp.read.")
+    return instance
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:
+    problem = run.problem
+    problem.screen(run)
+    if order.start is not None and not run.infeasible:
+        start = validate(problem.plan_type, order.start)
+        if plan := problem.resume(run.instance, start, order.freeze_until):
+            run.offer(plan)
+    if not run.settled:
+        choice.method.solve(run)
+    if run.infeasible:
+        for reason in problem.explain(run):
+            run.reasons.append(reason)
+
+
+def _result(run: Run[Any, Any], choice: Choice, order: Order, digest: str) -> Result[Any]:
+    best, goals = run.standing()
+    trace = tuple(run.trace)
+    if best is not None:
+        best = run.checked(run.problem.finish(run.instance, best.plan))
+    asked = Source(choice.name, choice.backend)
+    source = run.source or asked if choice.name == AUTO else asked
+    settings = run.settings
+    return Result(
+        instance=run.instance,
+        goals=goals,
+        figures={name: plain(value) for name, value in best.figures.items()} if best else {},
+        method=source.method,
+        backend=source.backend,
+        seconds=round(run.deadline.elapsed, 3),
+        reasons=() if best else tuple(run.reasons) or (_why_no_plan(run, choice),),
+        plan=best.plan if best else None,
+        run=RunInfo(
+            version=__version__,
+            instance_sha256=digest,
+            seed=settings.seed,
+            threads=settings.threads,
+            time_limit=plain(order.time_limit),
+            options=choice.options.to_dict(),
+            interrupted=run.deadline.interrupted,
+            trace=trace,
+        ),
+    )
+
+
+def _why_no_plan(run: Run[Any, Any], choice: Choice) -> str:
+    if run.infeasible:
+        return "No plan keeps all the limits; there was no time left to find out which."
+    if run.deadline.interrupted:
+        return "The search was interrupted before it had a plan."
+    if run.deadline.remaining < 2:
+        return "The time ran out before a plan was found. Allow more time, or loosen a limit."
+    return f"{choice.name} found no plan, which does not prove that there is none. Try auto."

@@ -1,0 +1,121 @@
+"""The arguments that several commands share."""
+
+import re
+import sys
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from steelcp.core.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from steelcp.core.records import Instance
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_STOCK = re.compile(r"(?P<length>[\d.]+)(?:[xX×](?P<available>\d+))?(?:@(?P<cost>[\d.]+))?")
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class ExitCode(IntEnum):
+    OK = 0
+    NO_PLAN = 1
+    BAD_INPUT = 2
+    FAULT = 3
+
+
+def instance_options(command: F) -> F:
+    """The options that say how to read INSTANCE. The command passes them to `read_instance`."""
+    options = [
+        click.option("--problem", metavar="NAME", help="The problem, if the file names none."),
+        click.option("--format", metavar="NAME", help="json, yaml or bpplib; by default detected."),
+        click.option(
+            "--stock",
+            multiple=True,
+            metavar="LENGTH[xCOUNT][@COST]",
+            help="Cutting: replaces the file's stock. May be repeated.",
+        ),
+        click.option("--kerf", metavar="LENGTH", help="Cutting: replaces the file's kerf."),
+        click.option("--trim", metavar="LENGTH", help="Cutting: replaces the file's trim."),
+        click.option("--max-offcut", metavar="LENGTH", help="Cutting: replaces the file's limit."),
+        click.option(
+            "--objective",
+            multiple=True,
+            metavar="GOAL[,GOAL]",
+            help="Cutting: replaces the file's goals, in order.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def read_instance(
+    path: str,
+    *,
+    problem: str | None,
+    format: str | None,
+    stock: Sequence[str],
+    objective: Sequence[str],
+    **lengths: str | None,
+) -> "Instance":
+    from steelcp.api.reading import read
+
+    overrides: dict[str, Any] = {name: text for name, text in lengths.items() if text is not None}
+    if stock:
+        overrides["stock"] = [_stock_row(text) for text in stock]
+    if objective:
+        overrides["objective"] = [goal.strip() for text in objective for goal in text.split(",")]
+    try:
+        return read(path, problem=problem, format=format, overrides=overrides)
+    except InputError as error:
+        field = re.split(r"\W", error.place)[0]
+        if field in overrides:
+            error.source, error.place = "", f"--{field.replace('_', '-')}"
+        raise
+
+
+def _stock_row(text: str) -> dict[str, str]:
+    match = _STOCK.fullmatch(text.replace(" ", ""))
+    if match is None:
+        raise InputError(
+            f"{quoted(text)} is not LENGTH[xCOUNT][@COST]",
+            "Write it like 6000, 6000x20 or 6000x20@45.5.",
+            place="--stock",
+        )
+    return {name: value for name, value in match.groupdict().items() if value is not None}
+
+
+def _pairs(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    for key, equals, _value in pairs:
+        if not equals:
+            raise InputError(f"{quoted(key)} has no value", "Write KEY=VALUE.", place="--option")
+    return {key: value for key, _equals, value in pairs}
+
+
+method_options = click.option(
+    "--option",
+    "options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_pairs,
+    help="A parameter of the method. May be repeated.",
+)
+
+
+def print_text(text: str) -> None:
+    """A file's text on standard output: UTF-8 whatever the terminal's code page."""
+    from steelcp.files.output import encoded
+
+    sys.stdout.buffer.write(encoded(text))
+    sys.stdout.buffer.flush()
+
+
+def print_json(document: Any) -> None:
+    from steelcp.files import json_format
+
+    print_text(json_format.dumps(document))

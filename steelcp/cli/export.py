@@ -1,0 +1,26 @@
+"""`steelcp export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from steelcp.cli.common import PATH, instance_options, method_options, read_instance
+
+
+@click.command("export")
+@click.argument("path", metavar="INSTANCE")
+@click.option(
+    "--method", "--formulation", required=True, metavar="NAME", help="See `steelcp list`."
+)
+@method_options
+@click.option(
+    "-o", "--output", required=True, type=PATH, help=".mzn (with its .dzn), .mps, .lp or .pb.txt."
+)
+@instance_options
+def command(path: str, method: str, options: dict[str, str], output: Path, **reading: Any) -> None:
+    """Write a formulation's model of the first goal."""
+    from steelcp.api.exporting import export
+
+    for written in export(read_instance(path, **reading), method, options, output):
+        click.echo(f"Wrote {written}")

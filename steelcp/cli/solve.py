@@ -1,0 +1,150 @@
+"""`steelcp solve`."""
+
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from steelcp import cli
+from steelcp.cli.common import (
+    PATH,
+    ExitCode,
+    instance_options,
+    method_options,
+    print_json,
+    read_instance,
+)
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import InputError
+
+if TYPE_CHECKING:
+    from steelcp.core.records import Instance, Record
+    from steelcp.core.result import Result
+
+
+@click.command("solve")
+@click.argument("path", metavar="INSTANCE")
+@click.option(
+    "--method", "--formulation", default="auto", metavar="NAME", help="See `steelcp list`."
+)
+@click.option(
+    "--backend",
+    default="auto",
+    metavar="NAME",
+    help="auto, cp-sat, highs, scip, minizinc or minizinc:SOLVER.",
+)
+@click.option(
+    "--time-limit", default=30.0, metavar="S", help="For the whole command.  [default: 30]"
+)
+@click.option("--threads", type=int, metavar="N", help="By default, the cores available.")
+@click.option("--seed", default=0, metavar="N", help="For the random choices.  [default: 0]")
+@method_options
+@click.option("--start", metavar="RESULT", help="An earlier plan to begin from.")
+@click.option("--freeze-until", metavar="T", help="Keep what that plan does up to this time.")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=PATH,
+    help="A .json or .csv file. May be repeated.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
+@click.option("--quiet", is_flag=True, help="Print no table and no progress.")
+@instance_options
+def command(
+    path: str,
+    method: str,
+    backend: str,
+    time_limit: float,
+    threads: int | None,
+    seed: int,
+    options: dict[str, str],
+    start: str | None,
+    freeze_until: str | None,
+    outputs: Sequence[Path],
+    as_json: bool,
+    quiet: bool,
+    **reading: Any,
+) -> ExitCode:
+    """Find a plan. INSTANCE is JSON, YAML or BPPLIB text, gzipped or not; - is standard input."""
+    from steelcp.api.solving import Order, carry_out
+    from steelcp.api.writing import write
+    from steelcp.report.progress import ProgressLine
+
+    _check_outputs(outputs, path)
+    instance = read_instance(path, **reading)
+    plan = _start_plan(start, freeze_until, instance)
+    order = Order(method, backend, time_limit, threads, seed, options, plan, freeze_until)
+    deadline = Deadline(time_limit, started=cli.STARTED)
+    line = ProgressLine(sys.stderr) if sys.stderr.isatty() and not quiet else None
+    with _signals_interrupt(deadline):
+        try:
+            result = carry_out(instance, order, deadline, line)
+        finally:
+            if line:
+                line.clear()
+        # Whichever of saving and printing fails, the other still happens.
+        try:
+            for output in outputs:
+                write(result, output)
+        finally:
+            _print(result, as_json, quiet)
+    return ExitCode.NO_PLAN if result.plan is None else ExitCode.OK
+
+
+def _check_outputs(outputs: Sequence[Path], instance_path: str) -> None:
+    from steelcp.api.writing import RESULT_EXTENSIONS
+    from steelcp.files.output import check_writable, output_format
+
+    for output in outputs:
+        output_format(output, RESULT_EXTENSIONS)
+        check_writable(output)
+        if output.exists() and Path(instance_path).exists() and output.samefile(instance_path):
+            raise InputError(
+                "the result would overwrite the instance", "Pick another name.", source=str(output)
+            )
+
+
+def _start_plan(
+    start: str | None, freeze_until: str | None, instance: "Instance"
+) -> "Record | None":
+    from steelcp.api.reading import read_plan
+
+    if start is None:
+        if freeze_until is not None:
+            raise InputError("there is no plan to freeze", "Add --start.", place="--freeze-until")
+        return None
+    plan = read_plan(start, instance)
+    if plan is None:
+        raise InputError(
+            "this result has no plan to start from", "Leave out --start.", source=start
+        )
+    return plan
+
+
+@contextmanager
+def _signals_interrupt(deadline: Deadline) -> Iterator[None]:
+    """Ctrl-C ends the search and nothing else, however often it is pressed."""
+    stops = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(stop, lambda *_: deadline.interrupt()) for stop in stops]
+    try:
+        yield
+    finally:
+        for stop, handler in zip(stops, before, strict=True):
+            signal.signal(stop, signal.SIG_IGN if deadline.interrupted else handler)
+
+
+def _print(result: "Result[Any]", as_json: bool, quiet: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    elif not quiet or result.plan is None:
+        from steelcp import problems
+        from steelcp.report.terminal import print_result
+
+        overview = problems.find(result.problem).overview
+        print_result(result, overview(result.instance, result.plan) if result.plan else [])

@@ -1,0 +1,1 @@
+"""Cut bars of stock into ordered lengths."""

@@ -1,0 +1,91 @@
+"""Lists the ways to fill one bar. It knows only whole widths, so any problem can use it."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+# (item, count) for each item that a bar holds, by rising item.
+Counts = tuple[tuple[int, int], ...]
+
+_MAX_TABLE_BITS = 200_000_000
+
+
+class TooManyFillingsError(Exception):
+    """The listing has used up its steps."""
+
+
+class Window(NamedTuple):
+    """What a bar may hold: a total width in a range, of at most so many distinct items."""
+
+    min_load: int
+    capacity: int
+    max_lengths: int
+
+
+def fillings(
+    widths: Sequence[int], limits: Sequence[int], window: Window, steps: int
+) -> Iterator[Counts]:
+    """Every filling within the window, the empty one too, with wide items first.
+
+    `widths` must fall. `limits` are the most of each item in one bar.
+    """
+    can_finish = _finishing_test(widths, limits, window)
+    rising = [-width for width in widths]
+    stack: list[tuple[int, int, Counts]] = [(0, 0, ())] if can_finish(0, 0) else []
+    while stack:
+        start, load, chosen = stack.pop()
+        if load >= window.min_load:
+            yield chosen
+        if len(chosen) == window.max_lengths:
+            continue
+        room = window.capacity - load
+        for item in reversed(range(bisect_left(rising, -room, start), len(widths))):
+            most = min(limits[item], room // widths[item])
+            steps -= most
+            if steps < 0:
+                raise TooManyFillingsError
+            for count in range(1, most + 1):
+                loaded = load + count * widths[item]
+                if can_finish(item + 1, loaded):
+                    stack.append((item + 1, loaded, (*chosen, (item, count))))
+
+
+def filling_with(
+    item: int, widths: Sequence[int], limits: Sequence[int], window: Window, steps: int
+) -> Counts | None:
+    """A filling with as many of one item as will do, or None if none holds it."""
+    others = [0 if other == item else limit for other, limit in enumerate(limits)]
+    for count in range(min(limits[item], window.capacity // widths[item]), 0, -1):
+        load = count * widths[item]
+        rest = Window(window.min_load - load, window.capacity - load, window.max_lengths - 1)
+        for counts in fillings(widths, others, rest, steps):
+            return tuple(sorted((*counts, (item, count))))
+    return None
+
+
+def _finishing_test(
+    widths: Sequence[int], limits: Sequence[int], window: Window
+) -> Callable[[int, int], bool]:
+    """Whether the items from one on might bring a load into the window. No means no."""
+    if window.min_load <= 0:
+        return lambda item, load: True
+    if window.min_load > window.capacity:
+        return lambda item, load: False
+    if len(widths) * window.capacity > _MAX_TABLE_BITS:
+        totals = [width * limit for width, limit in zip(widths, limits, strict=True)]
+        reach = [*accumulate(reversed(totals), initial=0)][::-1]
+        return lambda item, load: load + reach[item] >= window.min_load
+
+    size = window.capacity // 8 + 1
+    loads = (1 << window.capacity + 1) - (1 << window.min_load)
+    table = [loads.to_bytes(size, "little")]
+    for width, limit in zip(reversed(widths), reversed(limits), strict=True):
+        left, batch = min(limit, window.capacity // width), 1
+        while left:
+            batch = min(batch, left)
+            loads |= loads >> batch * width
+            left, batch = left - batch, 2 * batch
+        table.append(loads.to_bytes(size, "little"))
+    table.reverse()
+    return lambda item, load: bool(table[item][load >> 3] >> (load & 7) & 1)

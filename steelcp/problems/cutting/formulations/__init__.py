@@ -1,0 +1,1 @@
+"""Declarative models of cutting, one file each."""

@@ -1,0 +1,49 @@
+"""A cutting plan. The patterns are the plan; bars and remnants follow from them."""
+
+from typing import Annotated
+
+from steelcp.core.fields import Count, Meta, Positive, Text
+from steelcp.core.records import Record, at_most
+from steelcp.problems.cutting.instance import Stock
+
+MAX_PLAN_ROWS = 1_000_000
+
+
+class Cut(Record):
+    length: Positive
+    count: Count
+
+
+class Pattern(Record):
+    """A way to cut one bar, and how many bars are cut that way."""
+
+    material: Text | None = None
+    stock: Positive
+    # May be left out where only one stock row has this length and suits the material.
+    stock_row: Count | None = None
+    runs: Count
+    cuts: tuple[Cut, ...]
+
+
+class LabelledCut(Cut):
+    """Pieces for one row of the order; surplus has no row."""
+
+    row: Count | None = None
+    label: Text | None = None
+    meta: Meta | None = None
+
+
+class BarGroup(Record):
+    """Consecutive bars of one pattern whose pieces go to the same rows of the order."""
+
+    pattern: Count
+    runs: Count
+    stock_name: Text | None = None
+    stock_meta: Meta | None = None
+    pieces: tuple[LabelledCut, ...]
+
+
+class CuttingPlan(Record):
+    patterns: Annotated[tuple[Pattern, ...], at_most(MAX_PLAN_ROWS)]
+    bars: Annotated[tuple[BarGroup, ...], at_most(MAX_PLAN_ROWS)] | None = None
+    remnants: Annotated[tuple[Stock, ...], at_most(MAX_PLAN_ROWS)] | None = None

@@ -1,0 +1,1 @@
+"""Heuristics, decompositions and compiled kernels for cutting."""

@@ -1,0 +1,187 @@
+"""Compiled kernels that find the most profitable ways to fill a bar.
+
+A dynamic program gives, for each item, the most that the items from it on can earn in any room.
+Where the bar is too long for a cell to be one unit, widths are rounded down to cells, so the
+table is an upper bound. It steers a descent and prunes a search, which both use the true widths.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steelcp.core.compiled import compiled
+from steelcp.problems.cutting.fillings import Window
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+class Knapsack(NamedTuple):
+    """One material's items, widest first, with the table of their profits."""
+
+    widths: Integers
+    limits: Integers
+    profits: Floats
+    # By lengths still allowed, first item and room in cells. One layer if lengths are free.
+    table: Floats
+    cell: int
+
+
+class Found(NamedTuple):
+    """Room for fillings, one a row. A row's unused places have a count of 0."""
+
+    items: Integers
+    counts: Integers
+    profits: Floats
+
+
+@compiled
+def _take(target: Floats, source: Floats, shift: int, profit: float) -> None:
+    """target[room] = max(target[room], source[room - shift] + profit), in vector steps."""
+    shifted = target[shift:]
+    for room in range(len(shifted)):
+        shifted[room] = max(shifted[room], source[room] + profit)
+
+
+@compiled
+def _copy(target: Floats, source: Floats) -> None:
+    for room in range(len(target)):
+        target[room] = source[room]
+
+
+@compiled
+def fill_table(sack: Knapsack, slack: int, scratch: Floats) -> None:
+    """`slack` is the most cells that may stay empty; `scratch` has two rows of the table."""
+    layers, rows, cells = sack.table.shape
+    for layer in range(layers):
+        for room in range(cells):
+            sack.table[layer, rows - 1, room] = 0.0 if room <= slack else -np.inf
+        for item in range(rows - 2, -1, -1):
+            row = sack.table[layer, item]
+            _copy(row, sack.table[layer, item + 1])
+            useful = sack.profits[item] > 0 or slack < cells - 1
+            if useful and sack.limits[item] > 0 and (layer > 0 or layers == 1):
+                rest = sack.table[max(layer - 1, 0), item + 1]
+                _take_copies(sack, item, row, rest, scratch)
+
+
+@compiled
+def _take_copies(sack: Knapsack, item: int, row: Floats, rest: Floats, scratch: Floats) -> None:
+    """Improve a row with one or more copies of an item. Those past the first go in batches."""
+    width, profit = sack.widths[item] // sack.cell, sack.profits[item]
+    left, batch, turn = sack.limits[item] - 1, 1, 0
+    while left > 0:
+        batch = min(batch, left)
+        _copy(scratch[turn], rest)
+        _take(scratch[turn], rest, batch * width, batch * profit)
+        rest = scratch[turn]
+        left, batch, turn = left - batch, 2 * batch, 1 - turn
+    _take(row, rest, width, profit)
+
+
+@compiled
+def best_from(sack: Knapsack, item: int, room: int, lengths: int) -> float:
+    """At least the most that the items from this one on can earn."""
+    layer = min(lengths, sack.table.shape[0] - 1)
+    return sack.table[layer, item, room // sack.cell]  # type: ignore[no-any-return]
+
+
+@compiled
+def _first_that_fits(sack: Knapsack, item: int, room: int) -> int:
+    end = len(sack.widths)
+    while item < end:
+        middle = (item + end) // 2
+        if sack.widths[middle] > room:
+            item = middle + 1
+        else:
+            end = middle
+    return item
+
+
+@compiled
+def _best_step(
+    sack: Knapsack, first: int, end: int, room: int, lengths: int
+) -> tuple[int, int, float]:
+    """The item of a range, and its count, that the table rates highest; and that rating."""
+    best_item, best_count, best = -1, 0, -np.inf
+    for item in range(_first_that_fits(sack, first, room), end):
+        if best_from(sack, item, room, lengths) <= best:
+            break
+        width = sack.widths[item]
+        for count in range(min(sack.limits[item], room // width), 0, -1):
+            rest = best_from(sack, item + 1, room - count * width, lengths - 1)
+            if count * sack.profits[item] + rest > best:
+                best_item, best_count, best = item, count, count * sack.profits[item] + rest
+    return best_item, best_count, best
+
+
+@compiled
+def descend(sack: Knapsack, window: Window, floor: float, found: Found) -> int:
+    """For each item as the widest, follow the table to one filling. Keep those above the floor."""
+    kept = 0
+    for lead in range(len(sack.widths)):
+        room, profit, depth = window.capacity, 0.0, 0
+        item, count, rating = _best_step(sack, lead, lead + 1, room, window.max_lengths)
+        if rating <= floor:
+            continue
+        while item >= 0 and (depth == 0 or rating >= 0 or window.capacity - room < window.min_load):
+            found.items[kept, depth], found.counts[kept, depth] = item, count
+            room, profit = room - count * sack.widths[item], profit + count * sack.profits[item]
+            depth += 1
+            if depth == window.max_lengths:
+                break
+            lengths = window.max_lengths - depth
+            item, count, rating = _best_step(sack, item + 1, len(sack.widths), room, lengths)
+        if profit > floor and window.capacity - room >= window.min_load:
+            _close_row(found, kept, depth, profit)
+            kept += 1
+    return kept
+
+
+@compiled
+def _close_row(found: Found, row: int, depth: int, profit: float) -> None:
+    found.profits[row] = profit
+    for place in range(depth, found.counts.shape[1]):
+        found.counts[row, place] = 0
+
+
+@compiled
+def search(
+    sack: Knapsack, window: Window, floor: float, rising: bool, nodes: int, found: Found
+) -> tuple[int, int]:
+    """List the fillings above the floor; with `rising`, each one found becomes the floor.
+
+    Returns how many it found and the nodes left, which are negative if it did not finish.
+    """
+    places = window.max_lengths + 1
+    items, counts = np.zeros(places, np.int64), np.zeros(places, np.int64)
+    rooms, profits = np.zeros(places, np.int64), np.zeros(places)
+    rooms[0], items[0] = window.capacity, _first_that_fits(sack, 0, window.capacity) - 1
+    kept, depth = 0, 0
+    while depth >= 0 and nodes >= 0:
+        nodes -= 1
+        room, lengths = rooms[depth], window.max_lengths - depth
+        counts[depth] -= 1
+        if counts[depth] <= 0:
+            item = items[depth] = items[depth] + 1
+            ended = item == len(sack.widths) or lengths == 0
+            if ended or profits[depth] + best_from(sack, item, room, lengths) <= floor:
+                depth -= 1
+                continue
+            counts[depth] = min(sack.limits[item], room // sack.widths[item])
+        item, count = items[depth], counts[depth]
+        room, profit = room - count * sack.widths[item], profits[depth] + count * sack.profits[item]
+        if count == 0 or profit + best_from(sack, item + 1, room, lengths - 1) <= floor:
+            continue
+        depth += 1
+        rooms[depth], profits[depth], counts[depth] = room, profit, 0
+        items[depth] = _first_that_fits(sack, item + 1, room) - 1
+        if profit > floor and window.capacity - room >= window.min_load:
+            if kept == len(found.profits):
+                return kept, -1
+            for place in range(depth):
+                found.items[kept, place], found.counts[kept, place] = items[place], counts[place]
+            _close_row(found, kept, depth, profit)
+            kept, floor = kept + 1, profit if rising else floor
+    return kept, nodes

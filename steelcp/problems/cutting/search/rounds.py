@@ -1,0 +1,166 @@
+"""The tuned search on one job, in rounds of growing effort.
+
+Effort is counted work, never seconds, so a search that ends by itself always ends the same way.
+Compiled kernels and CP-SAT are imported where they are first needed: a small job needs neither.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING
+
+from steelcp import backends
+from steelcp.core.run import Source
+from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof
+from steelcp.problems.cutting.formulations.in_order import has_few_layouts
+from steelcp.problems.cutting.job import UNLIMITED, Job
+from steelcp.problems.cutting.plan import CuttingPlan
+from steelcp.problems.cutting.search import greedy
+from steelcp.solving.formulation import BRIEF_EFFORT, Stage, optimise
+from steelcp.solving.parts import Rounds
+
+if TYPE_CHECKING:
+    from steelcp.problems.cutting.search.columns import ColumnSearch
+
+# Up to this many layouts, a MIP on them all is quicker than loading the compiled kernels.
+_LAYOUTS_FOR_A_MIP = 4000
+_CELLS_FOR_CP_SAT = 3000
+# The share of the brief effort that later goals get while an earlier one is still open.
+_INTERIM_SHARE = 0.15
+
+
+def rounds(run: CuttingRun, *, share: float = 1.0, only_columns: bool = False) -> Rounds:
+    """`share` is this job's part of the effort, where several are solved side by side."""
+    if run.settled:
+        return
+    search = _Search(run, only_columns)
+    search.credit("greedy", None, partial(greedy.solve, run))
+    first, brief = run.goals.names[0], share * BRIEF_EFFORT
+    polished = None
+    for number in count():
+        effort = brief * 2**number
+        for goal in run.goals.names:
+            inherit_proof(run, goal)
+            if run.infeasible or run.proven(goal):
+                continue
+            if run.can_prove(goal) and (goal == first or run.goals.named):
+                search.improve(goal, effort, number)
+            elif run.proven(first) and not run.goals.named:
+                # As long again as the rounds before this one took.
+                search.improve(goal, max(brief, effort - brief), number)
+            elif goal == "patterns" and run.best is not polished:
+                search.regroup(_INTERIM_SHARE * effort, number)
+        polished = run.best
+        if run.settled or (run.proven(first) and not run.goals.named):
+            return
+        yield
+
+
+class _Search:
+    def __init__(self, run: CuttingRun, only_columns: bool) -> None:
+        self._run, self._job, self._only_columns = run, Job.of(run.instance), only_columns
+        self._columns: dict[tuple[str, bool], ColumnSearch] = {}
+        self._unlimited: tuple[CuttingRun, Rounds] | None = None
+
+    def credit(self, method: str, backend: str | None, work: Callable[[], object]) -> None:
+        """Do the work, and name it in the result if it moves the first goal or its bound."""
+        run, first = self._run, self._run.goals.names[0]
+        before, source = (run.value(first), run.bound(first), run.infeasible), run.source
+        # Set beforehand, since the time limit may end the run in the middle of the work.
+        run.source = source if run.proven(first) and source else Source(method, backend)
+        work()
+        if source and before == (run.value(first), run.bound(first), run.infeasible):
+            run.source = source
+
+    def improve(self, goal: str, effort: float, attempt: int) -> None:
+        if goal == "patterns":
+            self._reduce_patterns(effort, attempt)
+        elif self._job.max_patterns is not None or "patterns" in self._run.earlier(goal):
+            self._improve_within_pattern_limit(goal, effort, attempt)
+        else:
+            listed = not self._only_columns and self._solve_listed(goal, effort)
+            if self._is_open(goal) and (attempt > 0 or not listed or self._run.best is None):
+                self.credit("column-generation", "highs", partial(self._advance, goal, effort))
+
+    def regroup(self, effort: float, attempt: int) -> None:
+        from steelcp.problems.cutting.search.regroup import reduce_patterns
+
+        self.credit("regroup", None, partial(reduce_patterns, self._run, effort, attempt))
+
+    def _is_open(self, goal: str) -> bool:
+        return not (self._run.infeasible or self._run.proven(goal))
+
+    def _solve_listed(self, goal: str, effort: float) -> bool:
+        """Solve the model of all patterns, if they are few enough."""
+        if self._job.layouts(_LAYOUTS_FOR_A_MIP, self._run.deadline) is None:
+            return False
+        from steelcp.problems.cutting.formulations.patterns import build
+
+        highs = backends.find("highs")
+        self.credit("patterns", "highs", partial(optimise, self._run, goal, build, highs, effort))
+        return True
+
+    def _solve_counting_patterns(self, goal: str, effort: float) -> None:
+        if not self._is_open(goal) or self._solve_listed(goal, effort):
+            return
+        from steelcp.problems.cutting.formulations import integrated
+
+        slots = integrated.enough_slots(self._job, Stage.of(self._run, goal))
+        if integrated.fits(self._job, slots, _CELLS_FOR_CP_SAT):
+            build, cp_sat = partial(integrated.build, slots=slots), backends.find("cp-sat")
+            work = partial(optimise, self._run, goal, build, cp_sat, effort, threads=1)
+            self.credit("integrated", "cp-sat", work)
+
+    def _advance(self, goal: str, effort: float) -> None:
+        from steelcp.problems.cutting.search.columns import ColumnSearch
+
+        key = (goal, self._run.can_prove(goal))
+        if key not in self._columns or self._columns[key].ceilings != self._run.ceilings(goal):
+            self._columns[key] = ColumnSearch(self._run, goal)
+        self._columns[key].advance(effort)
+
+    def _reduce_patterns(self, effort: float, attempt: int) -> None:
+        run = self._run
+        few = has_few_layouts(run)
+        if run.best is None and not few:
+            self._start_from_unlimited("bars", effort, attempt)
+        if not few or attempt > 0:
+            self.regroup(effort, attempt)
+        if few or run.goals.named:
+            self._solve_counting_patterns("patterns", effort)
+
+    def _improve_within_pattern_limit(self, goal: str, effort: float, attempt: int) -> None:
+        run = self._run
+        few = has_few_layouts(run)
+        if not few or attempt > 0:
+            if not run.earlier(goal):
+                self._start_from_unlimited(goal, effort, attempt)
+            if run.best and self._is_open(goal):
+                self._fit(goal, run.best.plan, effort / 2, attempt)
+        if few or run.goals.named or not run.earlier(goal):
+            self._solve_counting_patterns(goal, effort)
+
+    def _start_from_unlimited(self, goal: str, effort: float, attempt: int) -> None:
+        """Solve the job without its limit on patterns, for a bound and a plan to regroup."""
+        run = self._run
+        if self._unlimited is None:
+            changes = {"max_patterns": None, "objective": (goal,)}
+            relaxed = run.branch(run.instance.model_copy(update=changes))
+            self._unlimited = relaxed, rounds(relaxed, share=effort / 2**attempt)
+        relaxed, its_rounds = self._unlimited
+        next(its_rounds, None)
+        run.source = run.source if run.best else relaxed.source
+        if relaxed.infeasible:
+            run.rule_out()
+        elif goal == run.goals.names[0] and (bound := relaxed.bound(goal)) is not None:
+            run.prove(goal, bound)
+        if relaxed.best and not greedy.offer(run, self._job.runs(relaxed.best.plan)):
+            self._fit(run.goals.names[0], relaxed.best.plan, effort, attempt)
+
+    def _fit(self, goal: str, start: CuttingPlan, effort: float, attempt: int) -> None:
+        from steelcp.problems.cutting.search.regroup import fit_pattern_limit
+
+        most = int(self._run.ceilings(goal).get("patterns", self._job.max_patterns or UNLIMITED))
+        runs = self._job.runs(start)
+        work = partial(fit_pattern_limit, self._run, goal, runs, most, effort, attempt)
+        self.credit("regroup", None, work)

@@ -1,0 +1,126 @@
+"""Yang and Kao's two-stage heuristic (2009), as a baseline.
+
+Stage one groups the lengths whose demands are alike and keeps each group's patterns of least
+waste. Stage two is the integer program on those patterns alone. If the surplus is above the
+target, stage one runs again on groups by count times demand, and then with wider bands.
+"""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from steelcp.core.fields import NonNegative, PositiveCount
+from steelcp.core.problem import Method, ModelKind
+from steelcp.core.records import Record
+from steelcp.problems.cutting.bounds import CuttingRun
+from steelcp.problems.cutting.fillings import TooManyFillingsError, fillings
+from steelcp.problems.cutting.formulations import patterns
+from steelcp.problems.cutting.formulations.in_order import solve_in_order
+from steelcp.problems.cutting.job import Job, Layout, Material
+from steelcp.solving.formulation import chosen_backend, optimise
+
+_STEPS_PER_GROUP = 50_000
+_BUILDERS = {
+    ModelKind.LINEAR: patterns.build_over,
+    ModelKind.MINIZINC: patterns.build_minizinc_over,
+}
+
+
+class Options(Record):
+    increment: Annotated[
+        PositiveCount, Field(description="The band of demand that makes a group (the paper's G).")
+    ] = 5
+    appearances: Annotated[
+        PositiveCount, Field(description="Patterns that must hold each length (the paper's R).")
+    ] = 1
+    keep: Annotated[
+        PositiveCount, Field(description="Patterns of least waste kept for each length of a group.")
+    ] = 10
+    target: Annotated[
+        NonNegative, Field(description="The surplus to stop at, as a share of the pieces ordered.")
+    ] = Decimal("0.05")
+
+
+def solve(run: CuttingRun) -> None:
+    job, options = Job.of(run.instance), run.settings.options
+    backend, build = chosen_backend(run, _BUILDERS)
+    target = options.target * sum(item.demand for item in job.items)
+    layouts: list[Layout] = []
+    for layouts in _growing_pattern_sets(run, job):
+        optimise(run, run.goals.names[0], partial(build, layouts=layouts, exact=False), backend)
+        if run.best and run.best.figures["surplus"] <= target:
+            break
+    if run.best:
+        builders = {
+            kind: partial(each, layouts=layouts, exact=False) for kind, each in _BUILDERS.items()
+        }
+        solve_in_order(run, builders, models_patterns=True, after_first=True)
+
+
+def _growing_pattern_sets(run: CuttingRun, job: Job) -> Iterator[list[Layout]]:
+    options = run.settings.options
+    found = dict.fromkeys(_single_lengths(job))
+    increment, offered, widest = options.increment, 0, False
+    while not widest:
+        widest = increment >= max(item.demand for item in job.items)
+        for by_count in (False, True):
+            for material in job.materials:
+                for group in _groups(job, material, increment, by_count):
+                    run.deadline.check()
+                    found.update(dict.fromkeys(_least_waste(job, material, group, options.keep)))
+            if len(found) > offered and (widest or _covers(job, found, options.appearances)):
+                offered = len(found)
+                yield list(found)
+        increment *= 2
+
+
+def _groups(job: Job, material: Material, increment: int, by_count: bool) -> list[list[int]]:
+    """The paper's set I, by demand; or its set II, where a length joins a group for each count."""
+    bands: dict[int, set[int]] = defaultdict(set)
+    for item in material.items:
+        most = max(job.most_in_bar(job.bars[bar], item) for bar in material.bars)
+        for count in range(1, most + 1 if by_count else 2):
+            bands[max(1, -(-count * job.items[item].demand // increment))].add(item)
+    return [list(group) for group in dict.fromkeys(tuple(sorted(band)) for band in bands.values())]
+
+
+def _least_waste(job: Job, material: Material, group: list[int], keep: int) -> Iterator[Layout]:
+    widths, limits = [job.items[i].width for i in group], [job.items[i].most for i in group]
+    for bar in material.bars:
+        holding = defaultdict(list)
+        with suppress(TooManyFillingsError):
+            for counts in fillings(widths, limits, job.bars[bar].window, _STEPS_PER_GROUP):
+                load = sum(widths[place] * count for place, count in counts)
+                layout = Layout(bar, tuple((group[place], count) for place, count in counts))
+                for place, _ in counts:
+                    holding[place].append((load, layout))
+        for candidates in holding.values():
+            yield from (layout for _, layout in heapq.nlargest(keep, candidates))
+
+
+def _single_lengths(job: Job) -> Iterator[Layout]:
+    """Where no surplus is allowed, full bars alone seldom meet the order exactly."""
+    for index, bar in enumerate(job.bars):
+        for item in bar.items:
+            if not bar.window.min_load and (most := job.most_in_bar(bar, item)):
+                for count in sorted({1, most, job.items[item].demand % most} - {0}):
+                    yield Layout(index, ((item, count),))
+
+
+def _covers(job: Job, layouts: dict[Layout, None], appearances: int) -> bool:
+    seen = Counter(item for layout in layouts for item, _ in layout.counts)
+    return all(seen[index] >= appearances for index, item in enumerate(job.items) if item.demand)
+
+
+METHOD = Method(
+    "Yang and Kao's heuristic: patterns within groups of like demand, then their runs",
+    solve,
+    tuple(_BUILDERS),
+    options=Options,
+)
