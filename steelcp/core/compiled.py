@@ -4,15 +4,24 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+# Counting references to a tuple's arrays would cost more than most kernels' own work.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
 def compiled(function: F) -> F:
-    """Cached on disk, and free of the interpreter lock so that parts run side by side."""
-    options = {"nogil": True, "error_model": "numpy"}
+    """A kernel that Python calls. It allocates no arrays, and runs without the interpreter lock."""
     try:
-        return cast("F", numba.njit(cache=True, **options)(function))
+        return cast("F", numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         # No folder for the cache can be written.
-        return cast("F", numba.njit(**options)(function))
+        return cast("F", numba.njit(**_OPTIONS)(function))
+
+
+def compiled_part(function: F) -> F:
+    """A function that only kernels call, which spares the time to compile its way into Python."""
+    return cast("F", register_jitable(**_OPTIONS)(function))

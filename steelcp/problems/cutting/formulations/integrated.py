@@ -41,6 +41,8 @@ from steelcp.solving.formulation import Formulation, Stage, chosen_backend, goal
 # Slots times lengths and kinds of bar.
 MAX_CELLS = 100_000
 _EFFORT_PER_SLOT_COUNT = 3.0
+# A goal that gets one brief try has the incumbent's patterns and these as slots.
+_SPARE_SLOTS = 8
 
 
 class Options(Record):
@@ -273,7 +275,7 @@ def solve(run: CuttingRun) -> None:
         elif effort is None:
             tries = _growing_slots(run, goal)
         else:
-            tries = [(int(run.best.figures["patterns"]) if run.best else 1, True)]
+            tries = [(int(run.value("patterns") or 0) + _SPARE_SLOTS, True)]
         for slots, last in tries:
             limit = effort if last else _EFFORT_PER_SLOT_COUNT
             optimise(run, goal, partial(builder, slots=slots), backend, limit)

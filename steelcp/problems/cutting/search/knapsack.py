@@ -10,11 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steelcp.core.compiled import compiled
+from steelcp.core.compiled import compiled, compiled_part
 from steelcp.problems.cutting.fillings import Window
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+
+class Path(NamedTuple):
+    """Room for the search's place: at each depth the item tried, and what stood before it."""
+
+    items: Integers
+    counts: Integers
+    rooms: Integers
+    profits: Floats
 
 
 class Knapsack(NamedTuple):
@@ -26,6 +35,7 @@ class Knapsack(NamedTuple):
     # By lengths still allowed, first item and room in cells. One layer if lengths are free.
     table: Floats
     cell: int
+    path: Path
 
 
 class Found(NamedTuple):
@@ -36,7 +46,7 @@ class Found(NamedTuple):
     profits: Floats
 
 
-@compiled
+@compiled_part
 def _take(target: Floats, source: Floats, shift: int, profit: float) -> None:
     """target[room] = max(target[room], source[room - shift] + profit), in vector steps."""
     shifted = target[shift:]
@@ -44,7 +54,7 @@ def _take(target: Floats, source: Floats, shift: int, profit: float) -> None:
         shifted[room] = max(shifted[room], source[room] + profit)
 
 
-@compiled
+@compiled_part
 def _copy(target: Floats, source: Floats) -> None:
     for room in range(len(target)):
         target[room] = source[room]
@@ -66,7 +76,7 @@ def fill_table(sack: Knapsack, slack: int, scratch: Floats) -> None:
                 _take_copies(sack, item, row, rest, scratch)
 
 
-@compiled
+@compiled_part
 def _take_copies(sack: Knapsack, item: int, row: Floats, rest: Floats, scratch: Floats) -> None:
     """Improve a row with one or more copies of an item. Those past the first go in batches."""
     width, profit = sack.widths[item] // sack.cell, sack.profits[item]
@@ -80,14 +90,14 @@ def _take_copies(sack: Knapsack, item: int, row: Floats, rest: Floats, scratch: 
     _take(row, rest, width, profit)
 
 
-@compiled
+@compiled_part
 def best_from(sack: Knapsack, item: int, room: int, lengths: int) -> float:
     """At least the most that the items from this one on can earn."""
     layer = min(lengths, sack.table.shape[0] - 1)
     return sack.table[layer, item, room // sack.cell]  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_part
 def _first_that_fits(sack: Knapsack, item: int, room: int) -> int:
     end = len(sack.widths)
     while item < end:
@@ -99,7 +109,7 @@ def _first_that_fits(sack: Knapsack, item: int, room: int) -> int:
     return item
 
 
-@compiled
+@compiled_part
 def _best_step(
     sack: Knapsack, first: int, end: int, room: int, lengths: int
 ) -> tuple[int, int, float]:
@@ -139,7 +149,7 @@ def descend(sack: Knapsack, window: Window, floor: float, found: Found) -> int:
     return kept
 
 
-@compiled
+@compiled_part
 def _close_row(found: Found, row: int, depth: int, profit: float) -> None:
     found.profits[row] = profit
     for place in range(depth, found.counts.shape[1]):
@@ -154,10 +164,8 @@ def search(
 
     Returns how many it found and the nodes left, which are negative if it did not finish.
     """
-    places = window.max_lengths + 1
-    items, counts = np.zeros(places, np.int64), np.zeros(places, np.int64)
-    rooms, profits = np.zeros(places, np.int64), np.zeros(places)
-    rooms[0], items[0] = window.capacity, _first_that_fits(sack, 0, window.capacity) - 1
+    items, counts, rooms, profits = sack.path
+    items[0], counts[0], rooms[0], profits[0] = -1, 0, window.capacity, 0.0
     kept, depth = 0, 0
     while depth >= 0 and nodes >= 0:
         nodes -= 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from steelcp.problems.cutting.job import Job, Layout, Material
 from steelcp.problems.cutting.search import knapsack
-from steelcp.problems.cutting.search.knapsack import Floats, Found, Integers, Knapsack
+from steelcp.problems.cutting.search.knapsack import Floats, Found, Integers, Knapsack, Path
 
 TOLERANCE = 1e-8
 
@@ -44,6 +44,8 @@ class Pricer:
         self._layers = self._depth + 1 if self._depth < min(holds, _MAX_LAYERS) else 1
         self._windows = [window._replace(max_lengths=self._depth) for window in windows]
         self._found = self._room_for(max(len(self._widths), _MIN_ROWS))
+        items, counts, rooms = np.zeros((3, self._depth + 1), np.int64)
+        self._path = Path(items, counts, rooms, np.zeros(self._depth + 1))
         self._cell, self._table = 1, np.empty((0, 0, 0))
         self._resize(_CELLS)
 
@@ -106,7 +108,7 @@ class Pricer:
 
     def _filled(self, profits: Floats, limits: Integers) -> Knapsack:
         limits = np.minimum(limits, self._capacity // self._widths)
-        sack = Knapsack(self._widths, limits, profits, self._table, self._cell)
+        sack = Knapsack(self._widths, limits, profits, self._table, self._cell, self._path)
         cells = self._table.shape[2]
         must_fill = all(window.min_load for window in self._windows)
         slack = cells

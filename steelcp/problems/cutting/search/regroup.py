@@ -24,13 +24,16 @@ def reduce_patterns(run: CuttingRun, effort: float, attempt: int = 0) -> None:
     walk = _Walk(run, job.runs(run.best.plan), attempt)
     free_bars = _GOALS_THAT_COUNT_BARS.isdisjoint(protected)
     target = int(run.bound("patterns") or 0)
+    last_gain = 0
     for call in range(_calls(effort)):
-        if walk.patterns <= target:
+        # A short plan has few moves, and they are soon all tried.
+        if walk.patterns <= target or call - last_gain > walk.patterns**2 // 4 << attempt:
             return
         before = walk.patterns
         walk.step(protected, target, extra_bars=1 << call % 8 if free_bars else 0, shed=False)
         if walk.patterns < before:
             run.offer(job.plan(walk.runs()))
+            last_gain = call
 
 
 def fit_pattern_limit(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelcp.core.compiled import compiled
+from steelcp.core.compiled import compiled, compiled_part
 from steelcp.problems.cutting.search.knapsack import Integers
 
 MAX_GROUP = 5
@@ -69,14 +69,14 @@ def new_group() -> Group:
     return Group(*(np.zeros(shape, np.int64) for shape in shapes))
 
 
-@compiled
+@compiled_part
 def _below(slots: Slots, end: int) -> int:
     """A random number from 0 to `end - 1`, by a linear congruential generator."""
     slots.sizes[2] = slots.sizes[2] * 6364136223846793005 + 1442695040888963407
     return ((slots.sizes[2] >> 24) & 0x7FFFFFFFFF) % end  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_part
 def _share_an_item(slots: Slots, one: int, other: int) -> bool:
     for here in range(slots.counts.shape[1]):
         if slots.counts[one, here] == 0:
@@ -89,7 +89,7 @@ def _share_an_item(slots: Slots, one: int, other: int) -> bool:
     return False
 
 
-@compiled
+@compiled_part
 def _choose(slots: Slots, group: Group, wanted: int) -> int:
     """Choose slots on one kind of bar, mostly ones that share items. Returns how many."""
     group.chosen[0] = _below(slots, slots.sizes[0])
@@ -108,7 +108,7 @@ def _choose(slots: Slots, group: Group, wanted: int) -> int:
     return size
 
 
-@compiled
+@compiled_part
 def _gather(slots: Slots, group: Group, size: int) -> int:
     """Collect what the chosen slots make. Returns the number of items, or 0 if too many."""
     items = 0
@@ -131,7 +131,7 @@ def _gather(slots: Slots, group: Group, size: int) -> int:
     return items
 
 
-@compiled
+@compiled_part
 def _draw_runs(slots: Slots, group: Group, size: int, new_size: int, change: int) -> bool:
     """Runs for the new slots: the old ones merged, `change` bars added, and some moved about."""
     for place in range(size):
@@ -152,7 +152,7 @@ def _draw_runs(slots: Slots, group: Group, size: int, new_size: int, change: int
     return _all_above_zero(group.runs, new_size)
 
 
-@compiled
+@compiled_part
 def _place(shop: Shop, group: Group, at: int, slot: int, count: int) -> int:
     """Set how many of an item a new slot holds. Returns the change in pieces."""
     change = count - group.counts[at, slot]
@@ -164,7 +164,7 @@ def _place(shop: Shop, group: Group, at: int, slot: int, count: int) -> int:
     return change * group.runs[slot]  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_part
 def _open_cell(shop: Shop, group: Group, bar: int, at: int, slot: int, size: int) -> int:
     """The most of an item that a slot can take. Notes the fewest that leave the rest room."""
     width, runs = shop.widths[group.items[at]], group.runs[slot]
@@ -177,7 +177,7 @@ def _open_cell(shop: Shop, group: Group, bar: int, at: int, slot: int, size: int
     return min(group.rooms[slot] // width, group.spare[at] // runs)  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_part
 def _can_go_on(shop: Shop, group: Group, bar: int, at: int, items: int, size: int) -> bool:
     """Whether the items from `at` on might fit the rooms, and fill them far enough."""
     needed, possible, room, short = 0.0, 0.0, 0.0, 0.0
@@ -195,7 +195,7 @@ def _can_go_on(shop: Shop, group: Group, bar: int, at: int, items: int, size: in
     return needed <= room and short <= possible
 
 
-@compiled
+@compiled_part
 def _reset(shop: Shop, slots: Slots, group: Group, items: int, size: int) -> int:
     """Empty the new slots. Returns how many pieces they may make beyond those that they must."""
     free = shop.most_pieces - slots.sizes[1]
@@ -214,7 +214,7 @@ def _reset(shop: Shop, slots: Slots, group: Group, items: int, size: int) -> int
     return free  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_part
 def _fill(shop: Shop, slots: Slots, group: Group, items: int, size: int) -> int:
     """Search for the new slots' counts. Returns the nodes used, negated if it found none."""
     bar = slots.bar[group.chosen[0]]
@@ -243,7 +243,7 @@ def _fill(shop: Shop, slots: Slots, group: Group, items: int, size: int) -> int:
     return -_NODES_PER_MOVE
 
 
-@compiled
+@compiled_part
 def _beyond_need(group: Group, at: int) -> int:
     total = 0
     for earlier in range(at + 1):
@@ -251,7 +251,7 @@ def _beyond_need(group: Group, at: int) -> int:
     return total
 
 
-@compiled
+@compiled_part
 def _account(shop: Shop, slots: Slots, slot: int, sign: int) -> None:
     slots.bars_left[shop.rows[slots.bar[slot]]] -= sign * slots.runs[slot]
     for place in range(slots.counts.shape[1]):
@@ -260,7 +260,7 @@ def _account(shop: Shop, slots: Slots, slot: int, sign: int) -> None:
         slots.sizes[1] += pieces
 
 
-@compiled
+@compiled_part
 def _commit(shop: Shop, slots: Slots, group: Group, items: int, size: int, new_size: int) -> None:
     for new in range(size):
         slot, place = group.chosen[new], 0
@@ -276,7 +276,7 @@ def _commit(shop: Shop, slots: Slots, group: Group, items: int, size: int, new_s
         _account(shop, slots, slot, 1)
 
 
-@compiled
+@compiled_part
 def _close_gaps(slots: Slots) -> None:
     for slot in range(slots.sizes[0] - 1, -1, -1):
         if slots.runs[slot] == 0:
@@ -312,7 +312,7 @@ def improve(shop: Shop, slots: Slots, group: Group, target: int, shed: bool, nod
                 _close_gaps(slots)
 
 
-@compiled
+@compiled_part
 def _all_above_zero(values: Integers, size: int) -> bool:
     place = 0
     while place < size and values[place] > 0:
