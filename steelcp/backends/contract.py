@@ -35,6 +35,8 @@ class Request:
     effort: float | None = None
     # A solution to begin from, as (variable, value); a back end may pass over it.
     hint: Sequence[tuple[Any, float]] = ()
+    # The model has nothing for presolve to remove, and a strong LP: go straight to that.
+    lean: bool = False
     satisfied: Callable[[], bool] = lambda: False
 
     def should_stop(self) -> bool:

@@ -11,7 +11,8 @@ import ortools
 from ortools.sat.python import cp_model
 
 from steelcp.backends.contract import Backend, Ending, Request
-from steelcp.backends.matrix import ColumnValues, Floats, Matrix
+from steelcp.backends.matrix import ColumnValues, Matrix
+from steelcp.core.arrays import Floats
 from steelcp.core.deadline import watching
 from steelcp.core.errors import InputError
 from steelcp.core.fields import MAX_NUMBER

@@ -69,6 +69,10 @@ class Highs(Backend):
         highs = quiet_highs(request.seed)
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("time_limit", request.deadline.remaining)
+        if request.lean:
+            highs.setOptionValue("presolve", "off")
+            highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+            highs.setOptionValue("mip_detect_symmetry", False)
         load(highs, matrix)
         if request.hint:
             columns = np.array([variable.id for variable, _ in request.hint], np.int32)

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from steelcp.core.arrays import Flags, Floats, Indices
 from steelcp.core.errors import InputError
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int32]
 
 _NONLINEAR_PARTS = (
     "auxiliary_objectives",
@@ -30,7 +27,7 @@ class Matrix:
     offset: float
     lower: Floats
     upper: Floats
-    integer: NDArray[np.bool_]
+    integer: Flags
     row_lower: Floats
     row_upper: Floats
     row_starts: Indices

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from steelcp.backends.highs import quiet_highs
-from steelcp.backends.matrix import Floats, Indices
+from steelcp.core.arrays import Floats, Indices
 from steelcp.core.deadline import Deadline, OutOfTimeError
 from steelcp.core.errors import SolverError
 
@@ -37,10 +37,6 @@ class WarmLp:
         count = len(costs)
         lower, upper = np.zeros(count), np.full(count, np.inf)
         self._highs.addCols(count, costs, lower, upper, len(rows), starts, rows, values)
-
-    def remove_columns(self, columns: Indices) -> None:
-        """Later columns move up to close the gaps."""
-        self._highs.deleteCols(len(columns), columns)
 
     def set_column_limits(self, columns: Indices, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), upper)

@@ -48,6 +48,8 @@ class Formulation(Generic[PlanT]):
     unit: Fraction | None = field(default=None, kw_only=True)
     offset: Fraction = field(default=Fraction(0), kw_only=True)
     hint: Sequence[tuple[Any, float]] = field(default=(), kw_only=True)
+    # Whether presolve would find nothing to remove, so that a back end may skip it.
+    lean: bool = field(default=False, kw_only=True)
 
     def goal_bound(self, bound: float) -> Fraction:
         if self.unit is None:
@@ -109,6 +111,7 @@ def optimise(
         seed=run.settings.seed,
         effort=effort,
         hint=formulation.hint,
+        lean=formulation.lean,
         satisfied=relay.satisfied,
     )
     ending = backend.solve(formulation.model, request)

@@ -55,7 +55,9 @@ def build_over(
         return job.plan({layout: values[times] for layout, times in runs.items()})
 
     hint = _hint(job, stage, runs, used, totals)
-    return Formulation(model, decode, exact=exact, unit=goal.unit, offset=goal.offset, hint=hint)
+    return Formulation(
+        model, decode, exact=exact, unit=goal.unit, offset=goal.offset, hint=hint, lean=True
+    )
 
 
 def _every_layout(instance: CuttingInstance, stage: CuttingStage, most: int) -> list[Layout]:

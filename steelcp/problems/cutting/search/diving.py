@@ -35,7 +35,7 @@ def dive(
     while stack:
         node = stack.pop()
         master.fix(node.fixed)
-        for relaxed in master.solve(cutoff()):  # noqa: B007
+        for relaxed in master.solve(cutoff(), at_root=False):  # noqa: B007
             yield
         if relaxed.bound > cutoff() or not relaxed.feasible:
             continue

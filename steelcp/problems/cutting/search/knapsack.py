@@ -8,13 +8,10 @@ table is an upper bound. It steers a descent and prunes a search, which both use
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from steelcp.core.arrays import Floats, Integers
 from steelcp.core.compiled import compiled, compiled_part
 from steelcp.problems.cutting.fillings import Window
-
-Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 
 class Path(NamedTuple):

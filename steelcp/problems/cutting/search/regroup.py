@@ -11,8 +11,8 @@ from steelcp.problems.cutting.job import UNLIMITED, Job, Layout, Runs
 from steelcp.problems.cutting.search import greedy, repack
 from steelcp.problems.cutting.search.repack import Shop, Slots
 
-_NODES_PER_EFFORT = 60_000_000
-_NODES_PER_CALL = 2_000_000
+_NODES_PER_EFFORT = 30_000_000
+_NODES_PER_CALL = 1_000_000
 _GOALS_THAT_COUNT_BARS = {"stock", "bars", "waste"}
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steelcp.core.arrays import Integers
 from steelcp.core.compiled import compiled, compiled_part
-from steelcp.problems.cutting.search.knapsack import Integers
 
 MAX_GROUP = 5
 MAX_GROUP_ITEMS = 24

@@ -7,22 +7,22 @@ Compiled kernels and CP-SAT are imported where they are first needed: a small jo
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING
 
 from steelcp import backends
 from steelcp.core.run import Source
 from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof
-from steelcp.problems.cutting.formulations.in_order import has_few_layouts
-from steelcp.problems.cutting.job import UNLIMITED, Job
+from steelcp.problems.cutting.formulations.in_order import FEW_LAYOUTS
+from steelcp.problems.cutting.job import UNLIMITED, Job, Layout
+from steelcp.problems.cutting.measures import measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.problems.cutting.search import greedy
+from steelcp.problems.cutting.search.columns import ColumnSearch
+from steelcp.problems.cutting.search.pricing import ListedPricer, Pricer
 from steelcp.solving.formulation import BRIEF_EFFORT, Stage, optimise
 from steelcp.solving.parts import Rounds
 
-if TYPE_CHECKING:
-    from steelcp.problems.cutting.search.columns import ColumnSearch
-
-# Up to this many layouts, a MIP on them all is quicker than loading the compiled kernels.
+# Listing this many layouts is quicker than loading the compiled knapsack.
+_LAYOUTS_TO_PRICE = 10_000
 _LAYOUTS_FOR_A_MIP = 4000
 _CELLS_FOR_CP_SAT = 3000
 # The share of the brief effort that later goals get while an earlier one is still open.
@@ -77,10 +77,12 @@ class _Search:
             self._reduce_patterns(effort, attempt)
         elif self._job.max_patterns is not None or "patterns" in self._run.earlier(goal):
             self._improve_within_pattern_limit(goal, effort, attempt)
+        elif attempt > 0 and not self._run.earlier(goal):
+            self._advance(goal, effort)
         else:
-            listed = not self._only_columns and self._solve_listed(goal, effort)
+            listed = self._solve_listed(goal, effort, self._most_layouts(goal))
             if self._is_open(goal) and (attempt > 0 or not listed or self._run.best is None):
-                self.credit("column-generation", "highs", partial(self._advance, goal, effort))
+                self._advance(goal, effort)
 
     def regroup(self, effort: float, attempt: int) -> None:
         from steelcp.problems.cutting.search.regroup import reduce_patterns
@@ -90,18 +92,34 @@ class _Search:
     def _is_open(self, goal: str) -> bool:
         return not (self._run.infeasible or self._run.proven(goal))
 
-    def _solve_listed(self, goal: str, effort: float) -> bool:
-        """Solve the model of all patterns, if they are few enough."""
-        if self._job.layouts(_LAYOUTS_FOR_A_MIP, self._run.deadline) is None:
-            return False
-        from steelcp.problems.cutting.formulations.patterns import build
+    def _most_layouts(self, goal: str) -> int:
+        """Dives seldom keep an earlier goal's ceiling, so later goals lean on the MIP."""
+        if self._run.earlier(goal):
+            return _LAYOUTS_FOR_A_MIP
+        return 0 if self._only_columns else FEW_LAYOUTS
 
-        highs = backends.find("highs")
+    def _layouts(self, goal: str, most: int) -> list[Layout] | None:
+        """All layouts that a plan within the earlier goals' ceilings could use, if few."""
+        for earlier, ceiling in reversed(self._run.ceilings(goal).items()):
+            search = self._columns.get((earlier, True))
+            steps = measure(self._job, earlier).steps_within(ceiling)
+            if search and (layouts := search.layouts_within(steps, most)) is not None:
+                return layouts
+        return self._job.layouts(most, self._run.deadline)
+
+    def _solve_listed(self, goal: str, effort: float, most: int) -> bool:
+        """Solve the model of all patterns, if they are few enough."""
+        layouts = self._layouts(goal, most)
+        if layouts is None:
+            return False
+        from steelcp.problems.cutting.formulations.patterns import build_over
+
+        build, highs = partial(build_over, layouts=layouts, exact=True), backends.find("highs")
         self.credit("patterns", "highs", partial(optimise, self._run, goal, build, highs, effort))
         return True
 
     def _solve_counting_patterns(self, goal: str, effort: float) -> None:
-        if not self._is_open(goal) or self._solve_listed(goal, effort):
+        if not self._is_open(goal) or self._solve_listed(goal, effort, _LAYOUTS_FOR_A_MIP):
             return
         from steelcp.problems.cutting.formulations import integrated
 
@@ -112,16 +130,24 @@ class _Search:
             self.credit("integrated", "cp-sat", work)
 
     def _advance(self, goal: str, effort: float) -> None:
-        from steelcp.problems.cutting.search.columns import ColumnSearch
-
         key = (goal, self._run.can_prove(goal))
         if key not in self._columns or self._columns[key].ceilings != self._run.ceilings(goal):
-            self._columns[key] = ColumnSearch(self._run, goal)
-        self._columns[key].advance(effort)
+            self._columns[key] = ColumnSearch(self._run, goal, self._pricer())
+        self.credit("column-generation", "highs", partial(self._columns[key].advance, effort))
+
+    def _pricer(self) -> Pricer:
+        layouts = self._job.layouts(
+            0 if self._only_columns else _LAYOUTS_TO_PRICE, self._run.deadline
+        )
+        if layouts is not None:
+            return ListedPricer(self._job, layouts)
+        from steelcp.problems.cutting.search.knapsack_pricing import KnapsackPricer
+
+        return KnapsackPricer(self._job)
 
     def _reduce_patterns(self, effort: float, attempt: int) -> None:
         run = self._run
-        few = has_few_layouts(run)
+        few = self._layouts("patterns", FEW_LAYOUTS) is not None
         if run.best is None and not few:
             self._start_from_unlimited("bars", effort, attempt)
         if not few or attempt > 0:
@@ -131,7 +157,7 @@ class _Search:
 
     def _improve_within_pattern_limit(self, goal: str, effort: float, attempt: int) -> None:
         run = self._run
-        few = has_few_layouts(run)
+        few = self._layouts(goal, FEW_LAYOUTS) is not None
         if not few or attempt > 0:
             if not run.earlier(goal):
                 self._start_from_unlimited(goal, effort, attempt)
