@@ -59,8 +59,11 @@ constraint forall (i in ITEM) (made[i] = sum (s in SLOT) (count[s, i] * runs[s])
 constraint forall (b in BAR) (bars[b] = sum (s in SLOT) (bar_runs[s, b]));
 constraint patterns = sum (s in SLOT, b in BAR) (picks(s, b));
 
-% The totals fit too, which the products hide from a solver.
-constraint redundant_constraint(forall (m in MATERIAL) (fits(m, made, bars)));
+% All runs of a slot fit together, and so do the totals; the products hide that from a solver.
+constraint redundant_constraint(forall (m in MATERIAL) (
+  fits(m, made, bars) /\
+  forall (s in SLOT) (fits(m, [count[s, i] * runs[s] | i in ITEM], bar_runs[s, ..]))
+));
 
 % Slots are alike, so the longest runs come first.
 constraint symmetry_breaking_constraint(forall (s in 2..n_slots) (runs[s - 1] >= runs[s]));

@@ -32,7 +32,7 @@ class CpSat(Backend):
 
     def solve(self, model: Any, request: Request) -> Ending:
         if isinstance(model, cp_model.CpModel):
-            return _solve(model, request, _VariableValues, _solver(request))
+            return _solve(model, request, _VariableValues)
         return solve_matrix(Matrix.of(model), request, ColumnValues)
 
 
@@ -40,12 +40,7 @@ def solve_matrix(matrix: Matrix, request: Request, read: Callable[[list[int]], A
     """Solve a linear model; `read` makes the request's values out of a list by column."""
     model = translate(matrix)
     hint = [(model.get_int_var_from_proto_index(var.id), value) for var, value in request.hint]
-    solver = _solver(request)
-    # Unless told otherwise, a few workers leave most rows out of the LP that bounds the search.
-    solver.parameters.linearization_level = 2
-    if 1 < request.threads <= 4:
-        solver.parameters.subsolvers.append("max_lp")
-    return _solve(model, replace(request, hint=hint), read, solver)
+    return _solve(model, replace(request, hint=hint), read)
 
 
 def translate(matrix: Matrix) -> Any:
@@ -116,13 +111,18 @@ def _solver(request: Request) -> Any:
     parameters.num_workers = request.threads
     parameters.random_seed = request.seed
     parameters.catch_sigint_signal = False
+    # Unless told otherwise, a few workers leave most rows out of the LP that bounds the search.
+    parameters.linearization_level = 2
+    if 1 < request.threads <= 4:
+        parameters.subsolvers.append("max_lp")
     if request.effort is not None:
         parameters.max_deterministic_time = request.effort * _DETERMINISTIC_TIME_PER_EFFORT
     solver.best_bound_callback = request.on_bound
     return solver
 
 
-def _solve(model: Any, request: Request, read: Callable[[list[int]], Any], solver: Any) -> Ending:
+def _solve(model: Any, request: Request, read: Callable[[list[int]], Any]) -> Ending:
+    solver = _solver(request)
     model.clear_hints()
     for variable, value in request.hint:
         model.add_hint(variable, round(value))

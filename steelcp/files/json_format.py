@@ -33,7 +33,7 @@ def _fix(text: str, position: int) -> str:
     before, after = text[:position].rstrip(), text[position:]
     if not after.strip():
         return "The file ends too early: check that it was saved whole."
-    if before.endswith(",") and after.startswith(("]", "}")):
+    if (before.endswith(",") or after[0] == ",") and after.lstrip(", \t\n")[:1] in "]}":
         return "Remove the comma before the bracket."
     if after.startswith(("//", "/*", "#")):
         return "JSON has no comments: remove it, or write the file as YAML."

@@ -2,18 +2,19 @@
 
 import asyncio
 import datetime
-import tempfile
+import subprocess
 import time
 import typing
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from steelcp.backends.contract import Backend, Ending, Request
 from steelcp.backends.minizinc.flatzinc import LinearFlatZinc, read_back_constraints
 from steelcp.backends.minizinc.model import MiniZincModel
 from steelcp.backends.minizinc.program import driver, package, solvers_by_name
-from steelcp.core.deadline import POLL_SECONDS
+from steelcp.core.deadline import POLL_SECONDS, watching
 from steelcp.core.errors import InputError, SolverError, quoted, suggest
 from steelcp.core.problem import ModelKind
 
@@ -136,14 +137,28 @@ def _solve_natively(model: MiniZincModel, request: Request) -> Ending:
     outputs = _instance(model, solver).output
     dimensions = {name: _depth(kind) for name, kind in outputs.items() if name[0] != "_"}
     instance = _instance(model, solver, read_back_constraints(dimensions))
-    with tempfile.TemporaryDirectory() as folder:
-        flat = Path(folder, "model.fzn")
-        flags = {"--compile": True, "-G": "linear", "--fzn": flat, "--no-output-ozn": True}
-        _stream(instance, request, lambda _: None, **flags)
-        if request.should_stop():
-            return Ending.STOPPED
-        flatzinc = LinearFlatZinc(flat.read_text(encoding="utf-8"), list(dimensions))
+    text = _flattened(instance, solver, request)
+    if text is None:
+        return Ending.STOPPED
+    flatzinc = LinearFlatZinc(text, list(dimensions))
     return solve_matrix(flatzinc.matrix(), request, flatzinc.values)
+
+
+def _flattened(instance: Any, solver: Any, request: Request) -> str | None:
+    """Linear FlatZinc, or None if it must stop. The package's own `flat` cannot be stopped."""
+    with instance.files() as files, solver.configuration() as name, TemporaryDirectory() as folder:
+        flat = Path(folder, "model.fzn")
+        flags = ["--solver", name, "--compile", "-G", "linear", "--no-output-ozn", "--fzn", flat]
+        process = subprocess.Popen(
+            [driver().executable, *flags, *files], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        with watching(request.should_stop, process.kill):
+            _, complaint = process.communicate()
+        if request.should_stop():
+            return None
+        if process.returncode:
+            raise package.MiniZincError(message=complaint.decode(errors="replace"))
+        return flat.read_text(encoding="utf-8")
 
 
 def _depth(kind: Any) -> int:

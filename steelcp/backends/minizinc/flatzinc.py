@@ -19,7 +19,7 @@ _READ_BACK = "steelcp_read_back"
 _VARIABLE = re.compile(r"var ([^:]+): (\w+)[^=]*(?:= *(.+))?;")
 _ARRAY = re.compile(r"array \[[^]]*\] of [^:]+: (\w+)[^=]*= *\[(.*)\];")
 _CONSTRAINT = re.compile(r"constraint (\w+)\(([^)]*)\)")
-_OBJECTIVE = re.compile(r"solve\b.*\bminimize (\S+?);")
+_OBJECTIVE = re.compile(r"solve\b.*\b(?:minimize (\S+?)|satisfy);")
 _ARGUMENT = re.compile(r"\[([^]]*)\]|([^,\s]+)")
 _SUMS = re.compile(r"(?:int|float)_lin_(eq|le)")
 _COMPARISONS = re.compile(r"(?:int|float|bool)_(eq|le)|bool2int|int2float")
@@ -94,7 +94,8 @@ class LinearFlatZinc:
         elif match := _ARRAY.fullmatch(line):
             self._arrays[match[1]] = _words(match[2])
         elif match := _OBJECTIVE.match(line):
-            self._objective = match[1]
+            # A model that flattening finds infeasible has no objective left.
+            self._objective = match[1] or "0"
         elif line and not line.startswith(("%", "predicate ")):
             raise _unsupported(line)
 

@@ -43,6 +43,8 @@ MAX_CELLS = 100_000
 _EFFORT_PER_SLOT_COUNT = 3.0
 # A goal that gets one brief try has the incumbent's patterns and these as slots.
 _SPARE_SLOTS = 8
+# Where this few are enough, the counts in between are not worth a call each.
+_FEW_SLOTS = 12
 
 
 class Options(Record):
@@ -59,6 +61,7 @@ class _Slot(NamedTuple):
     bar_runs: list[Any]
     counts: list[Any]
     runs: Any
+    pieces: list[Any]
 
 
 def estimate_slots(job: Job, increment: int) -> int:
@@ -133,11 +136,13 @@ def build(
     for slot in added:
         stage.deadline.check()
         _pick_one_bar(model, slot)
-        _fit_the_bar(model, job, slot)
+        _fit(model, job, slot.counts, slot.picks)
+        _multiply(model, slot)
+        # Redundant: all runs together fit too, which the products hide from the LP.
+        _fit(model, job, slot.pieces, slot.bar_runs)
         _limit_lengths(model, job, slot)
     _order_by_runs(model, added)
-    totals = add_totals(Modeller.of_cp_sat(model), job, stage, _sums(model, job, added))
-    _cover_the_widths(model, job, totals)
+    totals = add_totals(Modeller.of_cp_sat(model), job, stage, _sums(added))
     goal = measure(job, stage.goal)
     model.minimize(goal.steps(*totals))
 
@@ -161,6 +166,12 @@ def _add_slot(model: Any, job: Job, most_counts: list[int], number: int) -> _Slo
             for item, most in enumerate(most_counts)
         ],
         runs=model.new_int_var(0, most_runs, f"runs_{number}"),
+        pieces=[
+            model.new_int_var(
+                0, min(most * most_runs, job.items[item].most), f"pieces_{number}_{item}"
+            )
+            for item, most in enumerate(most_counts)
+        ],
     )
 
 
@@ -173,13 +184,18 @@ def _pick_one_bar(model: Any, slot: _Slot) -> None:
         model.add(runs == 0).only_enforce_if(~pick)
 
 
-def _fit_the_bar(model: Any, job: Job, slot: _Slot) -> None:
-    """A material whose bars are not picked has no room, so materials never share a slot."""
+def _fit(model: Any, job: Job, pieces: Sequence[Any], bars: Sequence[Any]) -> None:
+    """The pieces fit the windows of the bars. A material with no bar has no room."""
     for material in job.materials:
-        load = sum(job.items[item].width * slot.counts[item] for item in material.items)
-        windows = [(job.bars[bar].window, slot.picks[bar]) for bar in material.bars]
-        model.add(load <= sum(window.capacity * pick for window, pick in windows))
-        model.add(load >= sum(window.min_load * pick for window, pick in windows))
+        load = sum(job.items[item].width * pieces[item] for item in material.items)
+        windows = [(job.bars[bar].window, bars[bar]) for bar in material.bars]
+        model.add(load <= sum(window.capacity * count for window, count in windows))
+        model.add(load >= sum(window.min_load * count for window, count in windows))
+
+
+def _multiply(model: Any, slot: _Slot) -> None:
+    for pieces, count in zip(slot.pieces, slot.counts, strict=True):
+        model.add_multiplication_equality(pieces, [count, slot.runs])
 
 
 def _limit_lengths(model: Any, job: Job, slot: _Slot) -> None:
@@ -198,24 +214,12 @@ def _order_by_runs(model: Any, slots: list[_Slot]) -> None:
         model.add(before.runs >= after.runs)
 
 
-def _sums(model: Any, job: Job, slots: list[_Slot]) -> Totals:
-    pieces = []
-    for item, most in enumerate(job.most_made()):
-        made = [model.new_int_var(0, most, f"pieces_{n}_{item}") for n in range(len(slots))]
-        for slot, product in zip(slots, made, strict=True):
-            model.add_multiplication_equality(product, [slot.counts[item], slot.runs])
-        pieces.append(sum(made))
-    bars = [sum(slot.bar_runs[bar] for slot in slots) for bar in range(len(job.bars))]
-    return Totals(bars, pieces, sum(pick for slot in slots for pick in slot.picks))
-
-
-def _cover_the_widths(model: Any, job: Job, totals: Totals) -> None:
-    """Redundant: the windows hold for the totals too, which the products hide."""
-    for material in job.materials:
-        load = sum(job.items[item].width * totals.pieces[item] for item in material.items)
-        windows = [(job.bars[bar].window, totals.bars[bar]) for bar in material.bars]
-        model.add(load <= sum(window.capacity * bars for window, bars in windows))
-        model.add(load >= sum(window.min_load * bars for window, bars in windows))
+def _sums(slots: list[_Slot]) -> Totals:
+    return Totals(
+        bars=[sum(runs) for runs in zip(*(slot.bar_runs for slot in slots), strict=True)],
+        pieces=[sum(pieces) for pieces in zip(*(slot.pieces for slot in slots), strict=True)],
+        patterns=sum(pick for slot in slots for pick in slot.picks),
+    )
 
 
 def build_minizinc(
@@ -261,7 +265,7 @@ def _growing_slots(run: CuttingRun, goal: str) -> Iterator[tuple[int, bool]]:
         yield slots, last
         if last or run.proven(goal):
             return
-        slots, step = slots + step, 2 * step
+        slots, step = enough if enough <= _FEW_SLOTS else slots + step, 2 * step
 
 
 def solve(run: CuttingRun) -> None:

@@ -11,7 +11,8 @@ from steelcp.problems.cutting.job import Job
 from steelcp.problems.cutting.search import greedy
 from steelcp.problems.cutting.search.materials import solve_by_material
 
-_LAYOUTS_TO_LIST = 20_000
+_FEW_LAYOUTS = 1000
+_MANY_LAYOUTS = 20_000
 
 
 def solve(run: CuttingRun) -> None:
@@ -41,9 +42,12 @@ def _solve_on_backend(run: CuttingRun, backend: str) -> None:
 
 
 def _formulations(run: CuttingRun) -> list[str]:
-    if Job.of(run.instance).layouts(_LAYOUTS_TO_LIST, run.deadline) is not None:
+    job = Job.of(run.instance)
+    if job.layouts(_FEW_LAYOUTS, run.deadline) is not None:
         return ["patterns"]
-    return ["column-generation", "arc-flow", "integrated", "patterns"]
+    listable = job.layouts(_MANY_LAYOUTS, run.deadline) is not None
+    counting = ["patterns"] if listable else ["integrated", "patterns"]
+    return ["column-generation", "arc-flow", *counting]
 
 
 METHOD = Method(

@@ -11,7 +11,7 @@ from steelcp.problems.cutting.job import UNLIMITED, Job, Layout, Runs
 from steelcp.problems.cutting.search import greedy, repack
 from steelcp.problems.cutting.search.repack import Shop, Slots
 
-_NODES_PER_EFFORT = 30_000_000
+_NODES_PER_EFFORT = 20_000_000
 _NODES_PER_CALL = 1_000_000
 _GOALS_THAT_COUNT_BARS = {"stock", "bars", "waste"}
 

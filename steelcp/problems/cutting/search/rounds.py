@@ -153,7 +153,7 @@ class _Search:
         if not few or attempt > 0:
             self.regroup(effort, attempt)
         if few or run.goals.named:
-            self._solve_counting_patterns("patterns", effort)
+            self._solve_counting_patterns("patterns", effort if few else effort / 4)
 
     def _improve_within_pattern_limit(self, goal: str, effort: float, attempt: int) -> None:
         run = self._run

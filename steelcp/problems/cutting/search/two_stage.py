@@ -2,7 +2,8 @@
 
 Stage one groups the lengths whose demands are alike and keeps each group's patterns of least
 waste. Stage two is the integer program on those patterns alone. If the surplus is above the
-target, stage one runs again on groups by count times demand, and then with wider bands.
+target, stage one runs again on groups by count times demand, then with wider bands, and at last
+keeping more patterns.
 """
 
 import heapq
@@ -66,18 +67,19 @@ def solve(run: CuttingRun) -> None:
 def _growing_pattern_sets(run: CuttingRun, job: Job) -> Iterator[list[Layout]]:
     options = run.settings.options
     found = dict.fromkeys(_single_lengths(job))
-    increment, offered, widest = options.increment, 0, False
-    while not widest:
-        widest = increment >= max(item.demand for item in job.items)
+    increment, keep, offered, exhausted = options.increment, options.keep, 0, False
+    while not exhausted:
+        widest, before = increment >= max(item.demand for item in job.items), len(found)
         for by_count in (False, True):
             for material in job.materials:
                 for group in _groups(job, material, increment, by_count):
                     run.deadline.check()
-                    found.update(dict.fromkeys(_least_waste(job, material, group, options.keep)))
+                    found.update(dict.fromkeys(_least_waste(job, material, group, keep)))
             if len(found) > offered and (widest or _covers(job, found, options.appearances)):
                 offered = len(found)
                 yield list(found)
-        increment *= 2
+        exhausted = keep > options.keep and len(found) == before
+        increment, keep = 2 * increment, 2 * keep if widest else keep
 
 
 def _groups(job: Job, material: Material, increment: int, by_count: bool) -> list[list[int]]:

@@ -1,0 +1,80 @@
+"""The promises to users of a release: its programs run, and its files open."""
+
+import inspect
+import json
+import subprocess
+import sys
+
+import pytest
+
+import steelcp
+from tests.helpers import PATIENCE, ROOT, example, solve
+
+# Names may be added, and keywords with defaults; nothing here may go or move.
+RELEASED = {
+    "read": ["source", "problem", "format", "overrides"],
+    "read_plan": ["source", "instance"],
+    "write": ["content", "path"],
+    "check": ["instance", "plan"],
+    "solve": [
+        "instance",
+        "method",
+        "backend",
+        "time_limit",
+        "threads",
+        "seed",
+        "options",
+        "start",
+        "progress",
+    ],
+    "register_formulation": ["problem", "name", "build", "goals", "kind", "refuses"],
+    "Formulation": ["model", "decode", "exact", "unit", "offset", "hint", "lean"],
+    "MiniZincModel": ["path", "data", "solvers", "magnitude"],
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_signatures_still_stand(name):
+    parameters = list(inspect.signature(getattr(steelcp, name)).parameters)
+    assert parameters[: len(RELEASED[name])] == RELEASED[name]
+
+
+def test_every_public_name_resolves_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    for name in steelcp.__all__:
+        assert getattr(steelcp, name) is not None
+        assert f"`{name}" in manual, name
+
+
+@pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/formats/*")), ids=lambda path: path.name)
+def test_saved_files_of_every_format_open_whole(folder):
+    saved = json.loads((folder / "result.json").read_text())
+    instance = steelcp.read(folder / "instance.json")
+    plan = steelcp.read_plan(folder / "result.json", instance)
+    assert instance.to_dict() == json.loads((folder / "instance.json").read_text())
+    assert plan.to_dict() == saved["plan"]
+    verdict = steelcp.check(instance, plan)
+    assert (verdict.valid, verdict.figures) == (True, saved["figures"])
+
+
+@pytest.mark.parametrize(
+    "settings", [{"time_limit": 0}, {"time_limit": float("nan")}, {"threads": 0}, {"seed": -1}]
+)
+def test_bad_settings_are_refused(settings):
+    with pytest.raises(steelcp.InputError):
+        solve(example("cut-kerf-pairs"), **settings)
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import steelcp.cli.main", ["pydantic", "numpy", "rich"]),
+        ("import steelcp as s; s.solve(s.read('instances/cut-hbeam-b.json'))", ["numba", "pandas"]),
+    ],
+    ids=["help", "a small job"],
+)
+def test_heavy_libraries_load_only_when_needed(code, unwanted):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = subprocess.check_output(command, cwd=ROOT, text=True, timeout=PATIENCE).split()
+    assert "steelcp" in loaded
+    assert not set(unwanted) & set(loaded)

@@ -1,0 +1,45 @@
+import json
+import time
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+import steelcp.cli
+from steelcp.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("STEELCP_DEBUG", raising=False)
+
+    def call(*arguments):
+        monkeypatch.setattr(steelcp.cli, "STARTED", time.monotonic())
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capfd.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def add_method(monkeypatch):
+    """Lets a test add cutting methods that are gone afterwards."""
+    from steelcp.problems.cutting.problem import PROBLEM
+
+    monkeypatch.setattr(PROBLEM.methods, "_entries", dict(PROBLEM.methods._entries))
+    return PROBLEM.methods.add

@@ -1,0 +1,54 @@
+import pytest
+
+import steelcp
+from steelcp.core.deadline import Deadline
+from steelcp.core.run import Run, Settings
+from steelcp.problems.cutting.problem import PROBLEM
+from tests.helpers import PATIENCE, job, pattern
+
+
+def plan(*patterns):
+    return steelcp.CuttingPlan(patterns=patterns)
+
+
+FOUR_BARS = plan(pattern(10, 4, {5: 1}))
+THREE_BARS = plan(pattern(10, 1, {5: 2}), pattern(10, 2, {5: 1}))
+
+
+@pytest.fixture
+def run():
+    instance = job([10], {5: 4}, objective=["bars", "patterns"])
+    return Run(PROBLEM, instance, Settings(Deadline(PATIENCE)))
+
+
+def test_an_earlier_goal_outranks_a_later_one(run):
+    assert run.offer(FOUR_BARS)
+    assert run.offer(THREE_BARS)
+    assert not run.offer(FOUR_BARS)
+    assert [goal.value for goal in run.standing()[1]] == [3, 2]
+    assert [row[1] for row in run.trace] == [4, 3]
+
+
+def test_a_later_goal_claims_nothing_while_an_earlier_one_is_open(run):
+    run.offer(FOUR_BARS)
+    run.prove("bars", 2)
+    run.prove("patterns", 1)
+    assert [(g.bound, g.status) for g in run.standing()[1]] == [(2, "feasible"), (None, "feasible")]
+
+
+def test_a_plan_that_breaks_a_rule_is_a_fault(run):
+    with pytest.raises(steelcp.SolverError, match="3 made, 4 ordered"):
+        run.offer(plan(pattern(10, 3, {5: 1})))
+    assert run.best is None
+
+
+def test_a_bound_above_a_valid_plan_is_a_fault(run):
+    run.prove("bars", 4)
+    with pytest.raises(steelcp.SolverError, match="above a valid plan"):
+        run.offer(THREE_BARS)
+
+
+def test_infeasible_beside_a_valid_plan_is_a_fault(run):
+    run.offer(THREE_BARS)
+    with pytest.raises(steelcp.SolverError, match="called infeasible"):
+        run.rule_out()

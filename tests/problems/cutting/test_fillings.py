@@ -1,0 +1,93 @@
+"""Everything that lists or searches the fillings of a bar, against plain enumeration."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from steelcp.core.deadline import Deadline
+from steelcp.problems.cutting.formulations.graph import SINK, compressed_graph
+from steelcp.problems.cutting.job import Job, Layout
+from steelcp.problems.cutting.search.knapsack_pricing import KnapsackPricer
+from steelcp.problems.cutting.search.pricing import ListedPricer, Market
+from tests.helpers import PATIENCE, job
+
+
+@st.composite
+def jobs(draw):
+    # The larger scale makes the knapsack round its widths.
+    scale = draw(st.sampled_from([1, 100_003]))
+    lengths = st.integers(3 * scale, 15 * scale)
+    instance = job(
+        draw(st.lists(st.integers(15 * scale, 30 * scale), min_size=1, max_size=2)),
+        draw(st.dictionaries(lengths, st.integers(1, 4), min_size=1, max_size=5)),
+        max_offcut=draw(st.none() | st.integers(0, 6 * scale)),
+        max_overrun=draw(st.none() | st.just(1)),
+        max_lengths_per_bar=draw(st.none() | st.integers(1, 3)),
+    )
+    compiled = Job(instance)
+    assume(compiled.bars)
+    return compiled
+
+
+def fits(compiled, layout):
+    window = compiled.bars[layout.bar].window
+    load = sum(compiled.items[item].width * count for item, count in layout.counts)
+    return window.min_load <= load <= window.capacity and len(layout.counts) <= window.max_lengths
+
+
+def enumerated(compiled):
+    found = set()
+    for index, bar in enumerate(compiled.bars):
+        choices = [range(compiled.most_in_bar(bar, item) + 1) for item in bar.items]
+        for counts in itertools.product(*choices):
+            layout = Layout(index, tuple((item, n) for item, n in enumerate(counts) if n))
+            if layout.counts and fits(compiled, layout):
+                found.add(layout)
+    return found
+
+
+@given(jobs())
+def test_the_listing_has_each_layout_once(compiled):
+    assert sorted(compiled.layouts(10**6, Deadline(PATIENCE))) == sorted(enumerated(compiled))
+
+
+@given(jobs())
+def test_the_graph_has_every_layout_and_no_path_that_breaks_a_window(compiled):
+    graph = compressed_graph(compiled, compiled.materials[0], 10**6, Deadline(PATIENCE))
+    paths = set()
+    stack = [(bar, node, Counter()) for bar, node in graph.sources.items()]
+    while stack:
+        bar, node, counts = stack.pop()
+        if node == SINK and counts:
+            paths.add(Layout(bar, tuple(sorted(counts.items()))))
+        leaving = (arc for arc in graph.arcs if arc.tail == node)
+        stack += [(bar, a.head, counts + Counter({a.item: a.copies})) for a in leaving]
+    assert paths >= enumerated(compiled)
+    assert all(fits(compiled, layout) for layout in paths)
+
+
+@pytest.mark.parametrize("listed", [False, True], ids=["knapsack", "list"])
+@given(compiled=jobs(), seed=st.integers(0, 999))
+def test_pricing_finds_the_best_layouts(listed, compiled, seed):
+    layouts = sorted(enumerated(compiled))
+    pricer = ListedPricer(compiled, layouts) if listed else KnapsackPricer(compiled)
+    rng = np.random.default_rng(seed)
+    limits = np.array([min(item.most, rng.integers(0, 9)) for item in compiled.items])
+    profits = rng.uniform(-0.3, 1, len(limits))
+    market = Market(profits, limits, rng.uniform(-0.2, 1.5, len(compiled.bars)))
+    earned = {
+        layout: sum(profits[item] * count for item, count in layout.counts)
+        for layout in layouts
+        if all(count <= limits[item] for item, count in layout.counts)
+    }
+    gaining = {each for each, profit in earned.items() if profit > market.bar_prices[each.bar]}
+
+    priced = pricer.price(market, insist=True)
+    assert set(priced.layouts) <= gaining
+    assert bool(priced.layouts) == bool(gaining)
+    assert all(profit <= priced.best[each.bar] + 1e-12 for each, profit in earned.items())
+    assert set(pricer.listing(market, 10**5)) == gaining
