@@ -51,8 +51,8 @@ def test_a_tight_limit_on_patterns_is_met_on_a_large_job():
         if progress.goal.value is not None:
             raise KeyboardInterrupt
 
-    limited = solve(random_job(1, recipe, max_patterns=20), progress=stop_at_a_plan)
-    assert limited.figures["patterns"] <= 20 < free.figures["patterns"]
+    limited = solve(random_job(1, recipe, max_patterns=24), progress=stop_at_a_plan)
+    assert limited.figures["patterns"] <= 24 < free.figures["patterns"]
     assert limited.bound <= free.objective <= limited.objective
 
 

@@ -18,9 +18,10 @@ _SMALLEST_SHARE = 0.05
 
 def solve_by_material(run: CuttingRun, *, only_columns: bool) -> None:
     job = Job.of(run.instance)
-    if len(job.materials) > 1 or job.max_patterns is not None:
-        run.source = Source("greedy", None)
-        greedy.solve(run)
+    run.source = Source("greedy", None)
+    greedy.solve(run)
+    # A limit on patterns that even the greedy plan keeps will hardly bind.
+    if len(job.materials) > 1 if job.max_patterns is None else run.best:
         runs = [run.branch(part) for part in _split(run.instance)]
         _hand_down(run, runs)
         share = max(_SMALLEST_SHARE, 1 / len(runs))

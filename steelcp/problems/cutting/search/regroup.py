@@ -41,13 +41,13 @@ def fit_pattern_limit(
 ) -> None:
     """Bring a plan down to `most` patterns with as few more bars as will do, then shed bars."""
     walk, calls = _Walk(run, start, attempt), _calls(effort)
-    bars = sum(start.values())
+    # Without a plan in hand, reaching the limit soon matters more than what it costs.
+    ramp, bars = calls / 2 if run.best else 3, sum(start.values())
     for call in range(calls):
         if run.proven(goal):
             return
         if walk.patterns > most:
-            # From no extra bars to any number, over the first half of the effort.
-            share = min(1.0, 2 * call / calls)
+            share = min(1.0, call / ramp)
             protected = () if share > 0.5 else ("surplus",)
             walk.step(protected, most, extra_bars=round(bars**share) - 1, shed=False)
         else:

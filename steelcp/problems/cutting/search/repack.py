@@ -132,24 +132,44 @@ def _gather(slots: Slots, group: Group, size: int) -> int:
 
 
 @compiled_part
-def _draw_runs(slots: Slots, group: Group, size: int, new_size: int, change: int) -> bool:
-    """Runs for the new slots: the old ones merged, `change` bars added, and some moved about."""
+def _draw_runs(slots: Slots, group: Group, items: int, size: int, new_size: int) -> int:
+    """Runs for the new slots: the old ones, merged and shifted about. Returns the bars added."""
     for place in range(size):
         group.runs[place] = slots.runs[group.chosen[place]]
     if new_size < size:
         gone = _below(slots, size)
         runs, group.runs[gone] = group.runs[gone], group.runs[new_size]
         group.runs[_below(slots, new_size)] += runs
-    group.runs[_below(slots, new_size)] += change
+    added = 0
     for _ in range(_below(slots, 3)):
-        giver, taker = _below(slots, new_size), _below(slots, new_size)
-        if group.runs[giver] > 1:
-            moved = 1 + _below(slots, group.runs[giver] - 1)
-            if _below(slots, 2) == 0:
-                moved = min(moved, slots.runs[group.chosen[_below(slots, size)]])
-            group.runs[giver] -= moved
-            group.runs[taker] += moved
-    return _all_above_zero(group.runs, new_size)
+        place, other = _below(slots, new_size), _below(slots, new_size)
+        # Runs that make an item exactly, alone or with another slot, are the likeliest to work.
+        pieces = group.before[_below(slots, items)] - _below(slots, 2) * group.runs[other]
+        runs = pieces // (1 + _below(slots, 2) * _below(slots, 4))
+        if runs <= 0 or _below(slots, 3) == 0:
+            runs = 1 + _below(slots, group.runs[place] + group.runs[other])
+        added += runs - group.runs[place]
+        group.runs[place] = runs
+    return added
+
+
+@compiled_part
+def _load(shop: Shop, slots: Slots, group: Group, size: int) -> int:
+    """The width of one bar of each chosen slot."""
+    load = 0
+    for slot in group.chosen[:size]:
+        for place in range(slots.counts.shape[1]):
+            load += shop.widths[slots.items[slot, place]] * slots.counts[slot, place]
+    return load
+
+
+@compiled_part
+def _spreads(shop: Shop, slots: Slots, group: Group, size: int) -> bool:
+    """Whether the new slots would leave less room for merging than the chosen ones do."""
+    load = size * shop.windows[slots.bar[group.chosen[0]], 1]
+    for slot in range(size):
+        load -= group.rooms[slot]
+    return load > _load(shop, slots, group, size)  # type: ignore[no-any-return]
 
 
 @compiled_part
@@ -296,20 +316,26 @@ def improve(shop: Shop, slots: Slots, group: Group, target: int, shed: bool, nod
         size = _choose(slots, group, 2 + _below(slots, MAX_GROUP - 1))
         items = _gather(slots, group, size)
         gaining = _below(slots, 3) > 0
-        new_size, change = size, 0
-        if gaining and slots.sizes[0] > target and size > 1:
-            left = slots.bars_left[shop.rows[slots.bar[group.chosen[0]]]]
-            new_size, change = size - 1, _below(slots, min(shop.extra_bars, left) + 1)
-        elif gaining and shed:
-            change = -1 - _below(slots, 1 + _below(slots, slots.runs[group.chosen[0]]))
-        if items == 0 or not _draw_runs(slots, group, size, new_size, change):
+        if items == 0:
+            continue
+        squeezing = slots.sizes[0] > target
+        new_size = size - 1 if gaining and squeezing and size > 1 else size
+        left = slots.bars_left[shop.rows[slots.bar[group.chosen[0]]]]
+        allowed = min(shop.extra_bars, left) if squeezing else -1 if gaining else 0
+        added = _draw_runs(slots, group, items, size, new_size)
+        if added > allowed or (added < 0 and _below(slots, 4) > 0):
+            change = min(allowed, 0) - added
+            group.runs[_below(slots, new_size)] += change
+            added += change
+        if not _all_above_zero(group.runs, new_size):
             continue
         used = _fill(shop, slots, group, items, new_size)
         nodes -= abs(used)
-        if used > 0:
-            _commit(shop, slots, group, items, size, new_size)
-            if new_size < size or not _all_above_zero(group.lengths, new_size):
-                _close_gaps(slots)
+        if used < 0 or (new_size == size and added > 0 and _spreads(shop, slots, group, size)):
+            continue
+        _commit(shop, slots, group, items, size, new_size)
+        if new_size < size or not _all_above_zero(group.lengths, new_size):
+            _close_gaps(slots)
 
 
 @compiled_part

@@ -34,7 +34,8 @@ def rounds(run: CuttingRun, *, share: float = 1.0, only_columns: bool = False) -
     if run.settled:
         return
     search = _Search(run, only_columns)
-    search.credit("greedy", None, partial(greedy.solve, run))
+    if run.best is None:
+        search.credit("greedy", None, partial(greedy.solve, run))
     first, brief = run.goals.names[0], share * BRIEF_EFFORT
     polished = None
     for number in count():
@@ -164,7 +165,7 @@ class _Search:
             if run.best and self._is_open(goal):
                 self._fit(goal, run.best.plan, effort / 2, attempt)
         if few or run.goals.named or not run.earlier(goal):
-            self._solve_counting_patterns(goal, effort)
+            self._solve_counting_patterns(goal, effort if few else effort / 4)
 
     def _start_from_unlimited(self, goal: str, effort: float, attempt: int) -> None:
         """Solve the job without its limit on patterns, for a bound and a plan to regroup."""
