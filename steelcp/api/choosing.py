@@ -6,11 +6,9 @@ from typing import Any
 
 from steelcp import backends
 from steelcp.core.errors import InputError, quoted, suggest
-from steelcp.core.problem import Method, Problem
+from steelcp.core.problem import AUTO, Method, Problem
 from steelcp.core.records import Instance, Record
 from steelcp.core.validation import validate
-
-AUTO = "auto"
 
 
 @dataclass(frozen=True)

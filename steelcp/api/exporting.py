@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from steelcp import problems
-from steelcp.api.choosing import AUTO, choose
+from steelcp.api.choosing import choose
 from steelcp.backends.export import EXPORTERS
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError
-from steelcp.core.problem import Problem
+from steelcp.core.problem import AUTO, Problem
 from steelcp.core.records import Instance
 from steelcp.core.run import Run, Settings
 from steelcp.files.output import check_writable, output_format, write_atomically

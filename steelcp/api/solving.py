@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from steelcp import problems
-from steelcp.api.choosing import AUTO, Choice, choose
+from steelcp.api.choosing import Choice, choose
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
+from steelcp.core.problem import AUTO
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import Progress, Result, RunInfo, Verdict
 from steelcp.core.run import Run, Settings, Source

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 InstanceT = TypeVar("InstanceT", bound=Instance)
 
+AUTO = "auto"
+
 
 class ModelKind(StrEnum):
     """What a method builds and a back end takes. A pair works if they share a kind."""

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Generic
 
 from steelcp.core.deadline import OutOfTimeError
-from steelcp.core.problem import InstanceT
+from steelcp.core.problem import AUTO, InstanceT
 from steelcp.core.result import PlanT
 from steelcp.core.run import Run, Source
 
@@ -80,8 +80,7 @@ class Parts(Generic[InstanceT, PlanT]):
                 whole.offer(merged)
         self._gather_bounds()
         if final:
-            sources = {run.source for run in runs if run.source}
-            whole.source = sources.pop() if len(sources) == 1 else _mixed(sources)
+            whole.source = _common({run.source for run in runs if run.source})
 
     def _gather_bounds(self) -> None:
         for goal in self._whole.goals.names:
@@ -93,7 +92,8 @@ class Parts(Generic[InstanceT, PlanT]):
                 return
 
 
-def _mixed(sources: set[Source]) -> Source:
-    methods = sorted({source.method for source in sources})
-    backends = sorted({source.backend for source in sources if source.backend})
-    return Source("+".join(methods), "+".join(backends) or None)
+def _common(sources: set[Source]) -> Source:
+    """What the parts' sources agree on."""
+    methods, backends = {s.method for s in sources}, {s.backend for s in sources if s.backend}
+    method = methods.pop() if len(methods) == 1 else AUTO
+    return Source(method, backends.pop() if len(backends) == 1 else None)

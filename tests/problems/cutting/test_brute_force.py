@@ -64,6 +64,7 @@ def test_auto_agrees_when_it_takes_the_paths_for_large_jobs(monkeypatch):
     monkeypatch.setattr(rounds, "FEW_LAYOUTS", 0)
     monkeypatch.setattr(rounds, "_LAYOUTS_FOR_A_MIP", 0)
     monkeypatch.setattr(columns, "_LAYOUTS_FOR_A_QUICK_MIP", 1)
+    monkeypatch.setattr(columns, "_EFFORT_BEFORE_A_SLOWER_MIP", 0.02)
     for seed, instance, best in cases("auto", range(400, 500)):
         result = solve(instance)
         assert_honest(seed, result, best)

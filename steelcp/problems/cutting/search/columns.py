@@ -21,7 +21,9 @@ from steelcp.problems.cutting.search.relaxation import Dual, Relaxation
 from steelcp.solving.formulation import optimise
 
 # A MIP on this many layouts is tried right after the first dive; on more, as the effort grows.
-_LAYOUTS_FOR_A_QUICK_MIP = 1500
+_LAYOUTS_FOR_A_QUICK_MIP = 400
+_EFFORT_BEFORE_A_SLOWER_MIP = 0.25
+_LAYOUTS_FOR_A_SLOWER_MIP = 1500
 _LAYOUTS_PER_EFFORT = 4000
 _MOST_LAYOUTS_FOR_A_MIP = 50_000
 _DETOURS = 1
@@ -94,6 +96,13 @@ class ColumnSearch:
         self._root = relaxed.dual
         yield from dive(self._master, self._cutoff, self._offer, 0, None)
         self._close_gap(_LAYOUTS_FOR_A_QUICK_MIP)
+        dives, until = self._shaken_dives(), self._master.effort + _EFFORT_BEFORE_A_SLOWER_MIP
+        while self._master.effort < until:
+            yield next(dives)
+        self._close_gap(_LAYOUTS_FOR_A_SLOWER_MIP)
+        yield from dives
+
+    def _shaken_dives(self) -> Iterator[None]:
         rng = random.Random(self._run.settings.seed)
         while True:
             yield from dive(self._master, self._cutoff, self._offer, _DETOURS, rng)

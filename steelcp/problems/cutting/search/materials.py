@@ -50,6 +50,7 @@ def _hand_down(whole: CuttingRun, runs: Sequence[CuttingRun]) -> None:
     for pattern in whole.best.plan.patterns:
         patterns[pattern.material].append(pattern)
     for run in runs:
+        run.source = whole.source
         run.offer(CuttingPlan(patterns=tuple(patterns[run.instance.pieces[0].material])))
 
 

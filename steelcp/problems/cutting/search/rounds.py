@@ -9,6 +9,7 @@ from functools import partial
 from itertools import count
 
 from steelcp import backends
+from steelcp.core.problem import AUTO
 from steelcp.core.run import Source
 from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof
 from steelcp.problems.cutting.formulations.in_order import FEW_LAYOUTS
@@ -88,7 +89,7 @@ class _Search:
     def regroup(self, effort: float, attempt: int) -> None:
         from steelcp.problems.cutting.search.regroup import reduce_patterns
 
-        self.credit("regroup", None, partial(reduce_patterns, self._run, effort, attempt))
+        self.credit(AUTO, None, partial(reduce_patterns, self._run, effort, attempt))
 
     def _is_open(self, goal: str) -> bool:
         return not (self._run.infeasible or self._run.proven(goal))
@@ -190,4 +191,4 @@ class _Search:
         most = int(self._run.ceilings(goal).get("patterns", self._job.max_patterns or UNLIMITED))
         runs = self._job.runs(start)
         work = partial(fit_pattern_limit, self._run, goal, runs, most, effort, attempt)
-        self.credit("regroup", None, work)
+        self.credit(AUTO, None, work)
