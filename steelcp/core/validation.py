@@ -42,6 +42,8 @@ def _explained(kind: type[Record], error: ErrorDetails) -> InputError:
             return InputError(f"{quoted(value)} is not allowed", f"Use {context['expected']}.")
         case "tuple_type":
             return InputError(f"{quoted(value)} is not a list", "Put the rows in [ ].")
+        case "dict_type":
+            return InputError(f"{quoted(value)} is not an object", "Put its fields in { }.")
         case "model_type":
             fields = ", ".join(_fields_at(kind, error["loc"]))
             return InputError(f"{quoted(value)} is not an object", f"Its fields are: {fields}.")
