@@ -37,6 +37,8 @@ class Request:
     hint: Sequence[tuple[Any, float]] = ()
     # The model has nothing for presolve to remove, and a strong LP: go straight to that.
     lean: bool = False
+    # Its continuous variables are whole at some optimum, so they may be taken as integers.
+    whole: bool = False
     satisfied: Callable[[], bool] = lambda: False
 
     def should_stop(self) -> bool:

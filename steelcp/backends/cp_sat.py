@@ -38,13 +38,13 @@ class CpSat(Backend):
 
 def solve_matrix(matrix: Matrix, request: Request, read: Callable[[list[int]], Any]) -> Ending:
     """Solve a linear model; `read` makes the request's values out of a list by column."""
-    model = translate(matrix)
+    model = translate(matrix, whole=request.whole)
     hint = [(model.get_int_var_from_proto_index(var.id), value) for var, value in request.hint]
     return _solve(model, replace(request, hint=hint), read)
 
 
-def translate(matrix: Matrix) -> Any:
-    if not matrix.integer.all():
+def translate(matrix: Matrix, *, whole: bool) -> Any:
+    if not (whole or matrix.integer.all()):
         raise InputError("CP-SAT takes no continuous variables", "Use highs or scip.")
     model = cp_model.CpModel()
     lower = np.ceil(np.nan_to_num(matrix.lower, neginf=-MAX_NUMBER)).astype(np.int64).tolist()

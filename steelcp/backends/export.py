@@ -44,7 +44,7 @@ def _cp_sat_text(model: Any, unit: float, offset: float) -> dict[str, str]:
 
 
 def _linear_as_cp_sat_text(model: Any, unit: float, offset: float) -> dict[str, str]:
-    return _cp_sat_text(cp_sat.translate(Matrix.of(model)), unit, offset)
+    return _cp_sat_text(cp_sat.translate(Matrix.of(model), whole=True), unit, offset)
 
 
 def _minizinc_text(model: MiniZincModel, unit: float, offset: float) -> dict[str, str]:

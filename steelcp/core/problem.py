@@ -78,6 +78,8 @@ class Goals:
     names: tuple[str, ...]
     # Goals that the user did not name get little effort once the first is proven.
     named: bool
+    # Leading goals that a result leaves out while all of them are 0, as with an on-time plan.
+    waived: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The base classes of everything that is read from a file."""
 
 import datetime
-from collections.abc import Sized
+from collections import Counter
+from collections.abc import Iterable, Sized
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema
@@ -55,6 +56,21 @@ def at_most(rows: int) -> BeforeValidator:
         return value
 
     return BeforeValidator(refuse_too_many)
+
+
+def require_unique(names: Iterable[str], place: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{quoted(name)} is named twice", "Name it once.", place=place)
+
+
+def require_within(size: int, limit: int, what: str, place: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{size:,} {what} are past the limit of {limit:,}",
+            "Check the numbers, or split the job.",
+            place=place,
+        )
 
 
 Moment = Annotated[datetime.date, PlainValidator(_moment), WithJsonSchema({"type": "string"})]

@@ -59,6 +59,7 @@ class Run(Generic[InstanceT, PlanT]):
         # Set by a method that hands the work to others.
         self.source: Source | None = None
         self.trace: list[tuple[float, float | None, float | None]] = []
+        self._traced = self.goals.names[0]
         self._bounds: dict[str, Fraction] = {}
         self._lock = threading.RLock()
 
@@ -127,7 +128,9 @@ class Run(Generic[InstanceT, PlanT]):
     def standing(self) -> tuple[Checked[PlanT] | None, tuple[GoalResult, ...]]:
         """The best plan and its goals, as of one moment."""
         with self._lock:
-            return self.best, tuple(self._goal_result(goal) for goal in self.goals.names)
+            goals = tuple(self._goal_result(goal) for goal in self.goals.names)
+            waived = all(goal.value == 0 for goal in goals[: self.goals.waived])
+            return self.best, goals[self.goals.waived * waived :]
 
     def _rank(self, checked: Checked[PlanT]) -> list[Number]:
         return [checked.figures[goal] for goal in self.goals.names]
@@ -156,5 +159,7 @@ class Run(Generic[InstanceT, PlanT]):
         if self.infeasible and self.best:
             raise SolverError("an instance with a valid plan was called infeasible")
         first = self.standing()[1][0]
+        if first.name != self._traced:
+            self._traced, self.trace = first.name, []
         if not self.trace or self.trace[-1][1:] != (first.value, first.bound):
             self.trace.append((round(self.deadline.elapsed, 3), first.value, first.bound))

@@ -50,6 +50,8 @@ class Formulation(Generic[PlanT]):
     hint: Sequence[tuple[Any, float]] = field(default=(), kw_only=True)
     # Whether presolve would find nothing to remove, so that a back end may skip it.
     lean: bool = field(default=False, kw_only=True)
+    # Whether its continuous variables are whole at some optimum, so that CP-SAT can take it.
+    whole: bool = field(default=False, kw_only=True)
 
     def goal_bound(self, bound: float) -> Fraction:
         if self.unit is None:
@@ -112,6 +114,7 @@ def optimise(
         effort=effort,
         hint=formulation.hint,
         lean=formulation.lean,
+        whole=formulation.whole,
         satisfied=relay.satisfied,
     )
     ending = backend.solve(formulation.model, request)

@@ -1,15 +1,13 @@
 """A cutting job as the user states it."""
 
-from collections import Counter
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from steelcp.core.errors import InputError, quoted
 from steelcp.core.fields import Count, Meta, NonNegative, Positive, PositiveCount, Text
 from steelcp.core.numbers import show
-from steelcp.core.records import Instance, Record, at_most
+from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
 
 MAX_PIECE_ROWS = 200_000
 MAX_STOCK_ROWS = 10_000
@@ -99,13 +97,8 @@ class CuttingInstance(Instance):
 
     @model_validator(mode="after")
     def _refuse_repeats(self) -> Self:
-        names = [row.name for row in self.stock if row.name is not None]
-        for place, values in (("stock", names), ("objective", self.goals)):
-            for value, count in Counter(values).items():
-                if count > 1:
-                    raise InputError(
-                        f"{quoted(value)} is named twice", "Name it once.", place=place
-                    )
+        require_unique((row.name for row in self.stock if row.name is not None), "stock")
+        require_unique(self.goals, "objective")
         return self
 
     @model_validator(mode="after")
@@ -124,10 +117,5 @@ class CuttingInstance(Instance):
             shortest = min(length for _, length in demand) + self.kerf
             sizes.append((int(longest / shortest), MAX_PIECES_PER_BAR, "pieces from one bar"))
         for size, limit, what in sizes:
-            if size > limit:
-                raise InputError(
-                    f"{size:,} {what} are past the limit of {limit:,}",
-                    "Check the numbers, or split the job.",
-                    place="pieces",
-                )
+            require_within(size, limit, what, "pieces")
         return self

@@ -6,7 +6,6 @@ all widths of the material, so no fit is lost to rounding.
 """
 
 import math
-import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
@@ -14,6 +13,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from steelcp.core.deadline import Deadline
+from steelcp.core.memo import once_for_each
 from steelcp.core.numbers import common_unit
 from steelcp.problems.cutting.fillings import Counts, TooManyFillingsError, Window, fillings
 from steelcp.problems.cutting.instance import MAX_PIECES, CuttingInstance, Stock
@@ -84,15 +84,7 @@ class Job:
     @classmethod
     def of(cls, instance: CuttingInstance) -> "Job":
         """The instance's job, compiled once."""
-        key = id(instance)
-        if key not in _JOBS:
-            _JOBS[key] = cls(instance)
-            weakref.finalize(instance, _JOBS.pop, key, None)
-        return _JOBS[key]
-
-    @property
-    def allows_surplus(self) -> bool:
-        return any(item.most > item.demand for item in self.items)
+        return _job_of(instance)
 
     def most_in_bar(self, bar: Bar, item: int) -> int:
         return min(self.items[item].most, bar.window.capacity // self.items[item].width)
@@ -229,4 +221,4 @@ class Job:
         }
 
 
-_JOBS: dict[int, Job] = {}
+_job_of = once_for_each(Job)

@@ -1,13 +1,14 @@
 """A cutting plan as tables."""
 
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 
 from steelcp.core.numbers import digits
 from steelcp.core.table import Cell, Table
 from steelcp.problems.cutting.check import offcut
 from steelcp.problems.cutting.instance import CuttingInstance
-from steelcp.problems.cutting.plan import Cut, CuttingPlan, LabelledCut, Pattern
+from steelcp.problems.cutting.plan import Cut, CuttingPlan, LabelledCut
 
 _SAW_LIST = ["first bar", "bars", "pattern", "material", "stock name", "stock", "offcut"]
 _SAW_LIST += ["length", "per bar", "pieces", "label", "surplus"]
@@ -20,7 +21,7 @@ def overview(instance: CuttingInstance, plan: CuttingPlan) -> list[Table]:
             f"Patterns{unit}",
             ["#", "material", "bars", "stock", "cuts", "offcut"],
             [
-                [number, p.material, p.runs, p.stock, _cuts(p), offcut(instance, p)]
+                [number, p.material, p.runs, p.stock, cuts_text(p.cuts), offcut(instance, p)]
                 for number, p in enumerate(plan.patterns, 1)
             ],
         ),
@@ -56,11 +57,11 @@ def _pieces(cut: LabelledCut, runs: int) -> list[Cell]:
     return [cut.length, cut.count, cut.count * runs, cut.label, "yes" if cut.row is None else None]
 
 
-def _cuts(pattern: Pattern) -> str:
+def cuts_text(cuts: Sequence[Cut]) -> str:
     def times(cut: Cut) -> str:
         return f"{cut.count}×{digits(cut.length)}" if cut.count > 1 else digits(cut.length)
 
-    return " + ".join(map(times, pattern.cuts))
+    return " + ".join(map(times, cuts))
 
 
 def _used(instance: CuttingInstance, plan: CuttingPlan) -> list[list[Cell]]:

@@ -23,12 +23,13 @@ from steelcp.problems.cutting.formulations.graph import (
     compressed_graph,
 )
 from steelcp.problems.cutting.formulations.in_order import pattern_limit, solve_in_order
-from steelcp.problems.cutting.formulations.totals import CuttingStage, Modeller, Totals, add_totals
+from steelcp.problems.cutting.formulations.totals import CuttingStage, Totals, add_totals
 from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.job import Job, Layout, Material
 from steelcp.problems.cutting.measures import measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.solving.formulation import Formulation
+from steelcp.solving.modeller import Modeller
 
 MAX_STATES = 1_500_000
 
@@ -42,11 +43,12 @@ class _Flow(NamedTuple):
 
 
 def build(instance: CuttingInstance, stage: CuttingStage) -> Formulation[CuttingPlan]:
-    job, model = Job.of(instance), mathopt.Model(name="cutting_arc_flow")
+    job, modeller = Job.of(instance), Modeller.of_mathopt("cutting_arc_flow")
+    model = modeller.model
     flows = [_add_flow(model, job, index, stage.deadline) for index in range(len(job.materials))]
     for index, flow in enumerate(flows):
         _conserve(model, index, flow)
-    totals = add_totals(Modeller.of_mathopt(model), job, stage, _sums(job, flows))
+    totals = add_totals(modeller, job, stage, _sums(job, flows))
     goal = measure(job, stage.goal)
     model.minimize(goal.steps(*totals))
 

@@ -16,7 +16,6 @@ from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple
 
-from ortools.sat.python import cp_model
 from pydantic import Field
 
 from steelcp.backends.contract import Values
@@ -27,7 +26,6 @@ from steelcp.core.records import Record
 from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof, quick_bound
 from steelcp.problems.cutting.formulations.totals import (
     CuttingStage,
-    Modeller,
     Totals,
     add_totals,
     minizinc_model,
@@ -37,6 +35,7 @@ from steelcp.problems.cutting.job import Job, Layout
 from steelcp.problems.cutting.measures import limits, measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.solving.formulation import Formulation, Stage, chosen_backend, goals_in_order, optimise
+from steelcp.solving.modeller import Modeller
 
 # Slots times lengths and kinds of bar.
 MAX_CELLS = 100_000
@@ -129,7 +128,8 @@ def _plan(job: Job, slots: Iterable[tuple[Sequence[int], Sequence[int]]]) -> Cut
 def build(
     instance: CuttingInstance, stage: CuttingStage, slots: int | None = None
 ) -> Formulation[CuttingPlan]:
-    job, model = Job.of(instance), cp_model.CpModel()
+    job, modeller = Job.of(instance), Modeller.of_cp_sat()
+    model = modeller.model
     count, exact = _slot_count(job, stage, slots)
     most_counts = _most_counts(job)
     added = [_add_slot(model, job, most_counts, number) for number in range(count)]
@@ -142,7 +142,7 @@ def build(
         _fit(model, job, slot.pieces, slot.bar_runs)
         _limit_lengths(model, job, slot)
     _order_by_runs(model, added)
-    totals = add_totals(Modeller.of_cp_sat(model), job, stage, _sums(added))
+    totals = add_totals(modeller, job, stage, _sums(added))
     goal = measure(job, stage.goal)
     model.minimize(goal.steps(*totals))
 

@@ -18,7 +18,6 @@ from steelcp.problems.cutting.bounds import CuttingRun
 from steelcp.problems.cutting.formulations.in_order import solve_in_order
 from steelcp.problems.cutting.formulations.totals import (
     CuttingStage,
-    Modeller,
     Totals,
     add_totals,
     counts_patterns,
@@ -30,6 +29,7 @@ from steelcp.problems.cutting.job import Job, Layout
 from steelcp.problems.cutting.measures import measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.solving.formulation import Formulation
+from steelcp.solving.modeller import Modeller
 
 MAX_PATTERNS = 250_000
 MAX_PATTERNS_IN_MINIZINC = 30_000
@@ -44,10 +44,11 @@ def build_over(
     instance: CuttingInstance, stage: CuttingStage, *, layouts: Sequence[Layout], exact: bool
 ) -> Formulation[CuttingPlan]:
     """The model on some of the layouts; `exact` says that no better plan needs another."""
-    job, model = Job.of(instance), mathopt.Model(name="cutting_patterns")
+    job, modeller = Job.of(instance), Modeller.of_mathopt("cutting_patterns")
+    model = modeller.model
     runs = _add_runs(model, job, stage, layouts)
     used = _add_use_flags(model, runs) if counts_patterns(job, stage) else {}
-    totals = add_totals(Modeller.of_mathopt(model), job, stage, _sums(job, runs, used))
+    totals = add_totals(modeller, job, stage, _sums(job, runs, used))
     goal = measure(job, stage.goal)
     model.minimize(goal.steps(*totals))
 

@@ -1,7 +1,7 @@
 """What all models of cutting share: the rules and goals on the totals of bars and pieces."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,26 +12,9 @@ from steelcp.problems.cutting.job import Job
 from steelcp.problems.cutting.measures import Measure, limits, measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.solving.formulation import Stage
+from steelcp.solving.modeller import Modeller
 
 CuttingStage = Stage[CuttingPlan]
-
-
-class Modeller(NamedTuple):
-    """The two calls in which MathOpt and CP-SAT differ."""
-
-    integer: Callable[[int, int, str], Any]
-    require: Callable[[Any, str], object]
-
-    @classmethod
-    def of_mathopt(cls, model: Any) -> "Modeller":
-        return cls(
-            lambda least, most, name: model.add_integer_variable(lb=least, ub=most, name=name),
-            lambda rule, name: model.add_linear_constraint(rule, name=name),
-        )
-
-    @classmethod
-    def of_cp_sat(cls, model: Any) -> "Modeller":
-        return cls(model.new_int_var, lambda rule, name: model.add(rule).with_name(name))
 
 
 class Totals(NamedTuple):

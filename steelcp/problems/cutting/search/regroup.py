@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from steelcp.core.randomness import random_state
 from steelcp.problems.cutting.bounds import CuttingRun
 from steelcp.problems.cutting.job import UNLIMITED, Job, Layout, Runs
 from steelcp.problems.cutting.search import greedy, repack
@@ -83,7 +84,8 @@ class _Walk:
             counts=cuts[1],
             made=np.array(made, np.int64),
             bars_left=bars_left,
-            sizes=np.array([len(runs), sum(made), run.settings.seed << 20 | attempt], np.int64),
+            sizes=np.array([len(runs), sum(made)], np.int64),
+            random=random_state(run.settings.seed << 20 | attempt),
         )
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 
 from steelcp.core.arrays import Integers
 from steelcp.core.compiled import compiled, compiled_part
+from steelcp.core.randomness import below
 
 MAX_GROUP = 5
 MAX_GROUP_ITEMS = 24
@@ -41,8 +42,9 @@ class Slots(NamedTuple):
     counts: Integers
     made: Integers
     bars_left: Integers
-    # The patterns, the pieces, and the state of the random numbers.
+    # The patterns and the pieces.
     sizes: Integers
+    random: Integers
 
 
 class Group(NamedTuple):
@@ -70,13 +72,6 @@ def new_group() -> Group:
 
 
 @compiled_part
-def _below(slots: Slots, end: int) -> int:
-    """A random number from 0 to `end - 1`, by a linear congruential generator."""
-    slots.sizes[2] = slots.sizes[2] * 6364136223846793005 + 1442695040888963407
-    return ((slots.sizes[2] >> 24) & 0x7FFFFFFFFF) % end  # type: ignore[no-any-return]
-
-
-@compiled_part
 def _share_an_item(slots: Slots, one: int, other: int) -> bool:
     for here in range(slots.counts.shape[1]):
         if slots.counts[one, here] == 0:
@@ -92,15 +87,15 @@ def _share_an_item(slots: Slots, one: int, other: int) -> bool:
 @compiled_part
 def _choose(slots: Slots, group: Group, wanted: int) -> int:
     """Choose slots on one kind of bar, mostly ones that share items. Returns how many."""
-    group.chosen[0] = _below(slots, slots.sizes[0])
+    group.chosen[0] = below(slots.random, slots.sizes[0])
     size = 1
     for _ in range(_PROBES * (wanted - 1)):
-        slot = _below(slots, slots.sizes[0])
+        slot = below(slots.random, slots.sizes[0])
         usable = slots.bar[slot] == slots.bar[group.chosen[0]]
         for place in range(size):
             usable = usable and group.chosen[place] != slot
-        neighbour = group.chosen[_below(slots, size)]
-        if usable and (_below(slots, 6) == 0 or _share_an_item(slots, slot, neighbour)):
+        neighbour = group.chosen[below(slots.random, size)]
+        if usable and (below(slots.random, 6) == 0 or _share_an_item(slots, slot, neighbour)):
             group.chosen[size] = slot
             size += 1
             if size == wanted:
@@ -137,17 +132,19 @@ def _draw_runs(slots: Slots, group: Group, items: int, size: int, new_size: int)
     for place in range(size):
         group.runs[place] = slots.runs[group.chosen[place]]
     if new_size < size:
-        gone = _below(slots, size)
+        gone = below(slots.random, size)
         runs, group.runs[gone] = group.runs[gone], group.runs[new_size]
-        group.runs[_below(slots, new_size)] += runs
+        group.runs[below(slots.random, new_size)] += runs
     added = 0
-    for _ in range(_below(slots, 3)):
-        place, other = _below(slots, new_size), _below(slots, new_size)
+    for _ in range(below(slots.random, 3)):
+        place, other = below(slots.random, new_size), below(slots.random, new_size)
         # Runs that make an item exactly, alone or with another slot, are the likeliest to work.
-        pieces = group.before[_below(slots, items)] - _below(slots, 2) * group.runs[other]
-        runs = pieces // (1 + _below(slots, 2) * _below(slots, 4))
-        if runs <= 0 or _below(slots, 3) == 0:
-            runs = 1 + _below(slots, group.runs[place] + group.runs[other])
+        pieces = (
+            group.before[below(slots.random, items)] - below(slots.random, 2) * group.runs[other]
+        )
+        runs = pieces // (1 + below(slots.random, 2) * below(slots.random, 4))
+        if runs <= 0 or below(slots.random, 3) == 0:
+            runs = 1 + below(slots.random, group.runs[place] + group.runs[other])
         added += runs - group.runs[place]
         group.runs[place] = runs
     return added
@@ -313,9 +310,9 @@ def improve(shop: Shop, slots: Slots, group: Group, target: int, shed: bool, nod
     """Make moves until the nodes are spent: down to `target` patterns, then, if asked, in bars."""
     while nodes > 0 and (shed or slots.sizes[0] > target):
         nodes -= 10
-        size = _choose(slots, group, 2 + _below(slots, MAX_GROUP - 1))
+        size = _choose(slots, group, 2 + below(slots.random, MAX_GROUP - 1))
         items = _gather(slots, group, size)
-        gaining = _below(slots, 3) > 0
+        gaining = below(slots.random, 3) > 0
         if items == 0:
             continue
         squeezing = slots.sizes[0] > target
@@ -323,9 +320,9 @@ def improve(shop: Shop, slots: Slots, group: Group, target: int, shed: bool, nod
         left = slots.bars_left[shop.rows[slots.bar[group.chosen[0]]]]
         allowed = min(shop.extra_bars, left) if squeezing else -1 if gaining else 0
         added = _draw_runs(slots, group, items, size, new_size)
-        if added > allowed or (added < 0 and _below(slots, 4) > 0):
+        if added > allowed or (added < 0 and below(slots.random, 4) > 0):
             change = min(allowed, 0) - added
-            group.runs[_below(slots, new_size)] += change
+            group.runs[below(slots.random, new_size)] += change
             added += change
         if not _all_above_zero(group.runs, new_size):
             continue
