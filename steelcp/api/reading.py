@@ -103,7 +103,7 @@ def _load_yaml(text: str) -> Any:
 
 def _recognised(text: str, path: str) -> str:
     suffixes = {suffix.lower() for suffix in Path(path).suffixes[-2:]}
-    braced = text.lstrip()[0] == "{" and ".json" in suffixes
+    braced = text.lstrip()[0] in "{/" and ".json" in suffixes
     if (braced or _STARTS_AS_JSON.match(text)) and not suffixes & {".yaml", ".yml"}:
         return "json"
     for problem in problems.every():

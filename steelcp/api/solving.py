@@ -1,6 +1,7 @@
 """Solving and checking."""
 
 import hashlib
+import numbers
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 
 from steelcp import problems
 from steelcp.api.choosing import Choice, choose
+from steelcp.api.reading import read_plan
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
@@ -21,9 +23,13 @@ from steelcp.files import json_format
 from steelcp.files.output import encoded
 from steelcp.solving.supervisor import supervise
 
+PlanLike = Record | Result[Any] | Mapping[str, Any]
+
 MAX_SECONDS = 10**7
 MAX_THREADS = 1024
 MAX_SEED = 2**31 - 2
+# Labelling, checking and saving a plan take about this many times as long as hashing its instance.
+_FINISHING_PER_HASHING = 8
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,9 @@ class Order:
     freeze_until: str | None = None
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.time_limit, int | float) and 0 < self.time_limit <= MAX_SECONDS):
+        if not (
+            isinstance(self.time_limit, numbers.Real) and 0 < float(self.time_limit) <= MAX_SECONDS
+        ):
             raise InputError(
                 f"the time limit is {quoted(self.time_limit)}",
                 f"Give seconds above 0, up to {MAX_SECONDS:,}.",
@@ -50,7 +58,7 @@ class Order:
 
 
 def _require_within(name: str, value: object, least: int, most: int) -> None:
-    if not (isinstance(value, int) and least <= value <= most):
+    if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
         raise InputError(
             f"{name} is {quoted(value)}", f"Give a whole number from {least} to {most:,}."
         )
@@ -65,7 +73,7 @@ def solve(
     threads: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
-    start: Record | None = None,
+    start: PlanLike | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result[Any]:
     """Find the best plan that the time limit allows. Ctrl-C returns the best so far.
@@ -73,13 +81,15 @@ def solve(
     `start` is an earlier plan to begin from. `progress` is called in the calling thread, about
     ten times a second.
     """
-    order = Order(method, backend, time_limit, threads, seed, options or {}, start)
+    plan = _plan_in(start, _an_instance(instance))
+    order = Order(str(method), str(backend), time_limit, threads, seed, options or {}, plan)
     return carry_out(instance, order, Deadline(time_limit), progress)
 
 
-def check(instance: Instance, plan: Record | Mapping[str, Any] | None) -> Verdict:
+def check(instance: Instance, plan: PlanLike | None) -> Verdict:
     """Check and cost a plan, whoever made it."""
     problem = problems.find(_an_instance(instance).problem)
+    plan = _plan_in(plan, instance)
     if plan is None:
         return Verdict(("there is no plan",), {}, None)
     return problem.check(instance, validate(problem.plan_type, plan)).with_plain_numbers()
@@ -93,14 +103,23 @@ def carry_out(
 ) -> Result[Any]:
     problem = problems.find(_an_instance(instance).problem)
     choice = choose(problem, instance, order.method, order.backend, order.options)
-    threads = order.threads or _cores()
+    threads = int(order.threads or _cores())
     run = Run(
-        problem, instance, Settings(deadline, threads, order.seed, choice.backend, choice.options)
+        problem,
+        instance,
+        Settings(deadline, threads, int(order.seed), choice.backend, choice.options),
     )
-    # Before the search, so that its end is not held up.
+    began = deadline.elapsed
     digest = hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
+    deadline.reserve(_FINISHING_PER_HASHING * (deadline.elapsed - began))
     supervise(run, lambda: _work(run, choice, order), progress)
     return _result(run, choice, order, digest)
+
+
+def _plan_in(given: PlanLike | None, instance: Instance) -> Record | None:
+    if isinstance(given, Mapping):
+        return read_plan(given, instance)
+    return given.plan if isinstance(given, Result) else given
 
 
 def _an_instance(instance: object) -> Instance:

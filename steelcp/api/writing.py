@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from steelcp import problems
+from steelcp.core.errors import InputError
 from steelcp.core.records import Instance
 from steelcp.core.result import Result
 from steelcp.files import csv_format, json_format
@@ -19,8 +20,10 @@ def write(content: Instance | Result[Any], path: str | os.PathLike[str]) -> None
     target = Path(path)
     if isinstance(content, Instance):
         text = instance_text(content, output_format(target, INSTANCE_EXTENSIONS))
-    else:
+    elif isinstance(content, Result):
         text = result_text(content, output_format(target, RESULT_EXTENSIONS))
+    else:
+        raise InputError("only an instance or a result can be written", "Pass the whole result.")
     write_atomically(target, text)
 
 

@@ -15,7 +15,6 @@ _Status = highspy.HighsModelStatus
 _ENDINGS = {
     _Status.kOptimal: Ending.OPTIMAL,
     _Status.kInfeasible: Ending.INFEASIBLE,
-    # Every goal is bounded below, so this can only mean infeasible.
     _Status.kUnboundedOrInfeasible: Ending.INFEASIBLE,
     _Status.kInterrupt: Ending.STOPPED,
     _Status.kTimeLimit: Ending.STOPPED,
@@ -68,6 +67,7 @@ class Highs(Backend):
         matrix = Matrix.of(model)
         highs = quiet_highs(request.seed)
         highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_feasibility_tolerance", matrix.tolerance)
         highs.setOptionValue("time_limit", request.deadline.remaining)
         if request.lean:
             highs.setOptionValue("presolve", "off")
@@ -105,6 +105,8 @@ def _listen(highs: Any, matrix: Matrix, request: Request) -> None:
 
 def _conclude(highs: Any, matrix: Matrix, request: Request) -> Ending:
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+        matrix.refuse_if_unbounded()
     if status not in _ENDINGS:
         raise SolverError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:

@@ -38,7 +38,7 @@ class Matrix:
 
     @classmethod
     def of(cls, model: Any) -> "Matrix":
-        proto = linear_proto(model)
+        proto = _linear_proto(model)
         variables, rows = proto.variables, proto.linear_constraints
         entries, objective = proto.linear_constraint_matrix, proto.objective.linear_coefficients
         cost = np.zeros(len(variables.ids))
@@ -59,6 +59,18 @@ class Matrix:
             row_names=rows.names,
         )
 
+    @property
+    def tolerance(self) -> float:
+        """A feasibility tolerance that, times the model's largest number, is no whole unit."""
+        numbers = np.abs(np.concatenate((self.coefficients, self.lower, self.row_lower, [1])))
+        return float(np.clip(0.05 / numbers[np.isfinite(numbers)].max(), 1e-9, 1e-6))
+
+    def refuse_if_unbounded(self) -> None:
+        """For a solver that cannot tell an unbounded model from an infeasible one."""
+        downhill = np.where(self.cost > 0, self.lower, self.upper)[self.cost != 0]
+        if np.isinf(downhill).any():
+            raise InputError("the model may be unbounded", "Bound the variables in its objective.")
+
     def rows(self) -> Iterator[tuple[Indices, Floats, float, float]]:
         """Each row's columns, coefficients, lower bound and upper bound."""
         for row, (lower, upper) in enumerate(zip(self.row_lower, self.row_upper, strict=True)):
@@ -66,7 +78,7 @@ class Matrix:
             yield self.columns[span], self.coefficients[span], lower, upper
 
 
-def linear_proto(model: Any) -> Any:
+def _linear_proto(model: Any) -> Any:
     """A MathOpt model's data, refused if a part of it would be lost on the way to a solver."""
     proto = model.export_model()
     nonlinear = any(getattr(proto, part) for part in _NONLINEAR_PARTS)

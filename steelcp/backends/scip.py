@@ -12,7 +12,7 @@ from ortools.math_opt.python import mathopt
 from ortools.util.python.solve_interrupter import SolveInterrupter
 
 from steelcp.backends.contract import Backend, Ending, Request
-from steelcp.backends.matrix import ColumnValues, linear_proto
+from steelcp.backends.matrix import ColumnValues, Matrix
 from steelcp.core.deadline import watching
 from steelcp.core.errors import SolverError
 from steelcp.core.problem import ModelKind
@@ -21,7 +21,6 @@ _Reason = mathopt.TerminationReason
 _ENDINGS = {
     _Reason.OPTIMAL: Ending.OPTIMAL,
     _Reason.INFEASIBLE: Ending.INFEASIBLE,
-    # Every goal is bounded below, so this can only mean infeasible.
     _Reason.INFEASIBLE_OR_UNBOUNDED: Ending.INFEASIBLE,
     _Reason.FEASIBLE: Ending.STOPPED,
     _Reason.NO_SOLUTION_FOUND: Ending.STOPPED,
@@ -39,7 +38,7 @@ class Scip(Backend):
 
     def solve(self, model: Any, request: Request) -> Ending:
         _silence_error_printer()
-        entries = len(linear_proto(model).linear_constraint_matrix.coefficients)
+        matrix = Matrix.of(model)
         interrupter = SolveInterrupter()
         hints = [mathopt.SolutionHint(dict(request.hint))] if request.hint else []
         try:
@@ -47,7 +46,7 @@ class Scip(Backend):
                 result = mathopt.solve(
                     model,
                     mathopt.SolverType.GSCIP,
-                    params=_parameters(request, entries),
+                    params=_parameters(request, matrix),
                     model_params=mathopt.ModelSolveParameters(solution_hints=hints),
                     callback_reg=mathopt.CallbackRegistration(events={mathopt.Event.MIP_SOLUTION}),
                     cb=lambda data: _report(data, request),
@@ -56,10 +55,13 @@ class Scip(Backend):
         except AttributeError as error:
             # MathOpt fails while wrapping its own errors; the real one is the context.
             raise SolverError(f"SCIP failed: {error.__context__ or error}") from error
+        if result.termination.reason in (_Reason.UNBOUNDED, _Reason.INFEASIBLE_OR_UNBOUNDED):
+            matrix.refuse_if_unbounded()
         return _conclude(result, request)
 
 
-def _parameters(request: Request, entries: int) -> Any:
+def _parameters(request: Request, matrix: Matrix) -> Any:
+    entries = len(matrix.coefficients)
     parameters = mathopt.SolveParameters(
         time_limit=datetime.timedelta(seconds=request.deadline.remaining),
         random_seed=request.seed,
@@ -68,6 +70,7 @@ def _parameters(request: Request, entries: int) -> Any:
     if request.effort is not None:
         parameters.node_limit = math.ceil(request.effort * _NODES_TIMES_ENTRIES / (entries + 500))
     parameters.gscip.bool_params["misc/catchctrlc"] = False
+    parameters.gscip.real_params["numerics/feastol"] = matrix.tolerance
     return parameters
 
 

@@ -1,9 +1,10 @@
 """The `steelcp` command, and its exit codes."""
 
+import errno
+import gc
 import io
 import os
 import sys
-import threading
 from contextlib import suppress
 from typing import NoReturn
 
@@ -13,6 +14,8 @@ from steelcp.cli import check, convert, example, export, generate, listing, sche
 from steelcp.cli.common import ExitCode
 from steelcp.core.errors import InputError, SolverError, printable
 from steelcp.core.version import __version__
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -41,6 +44,8 @@ def run(arguments: list[str]) -> int:
     except click.Abort:
         return _fail("interrupted", ExitCode.NO_PLAN)
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            return _fail(f"error: {error.strerror}. Make room, or use -o.", ExitCode.BAD_INPUT)
         if os.environ.get("STEELCP_DEBUG"):
             raise
         what = error if isinstance(error, SolverError) else f"{type(error).__name__}: {error}"
@@ -58,10 +63,10 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A narrow code page must not lose a plan over one character of a label.
         sys.stdout.reconfigure(errors="replace")
+    # A large plan is millions of objects, which the usual threshold would walk again and again.
+    gc.set_threshold(100_000, 50, 100)
     code = run(sys.argv[1:])
-    if threading.active_count() > 1:
-        # A solver that could not be stopped in time would hold up an ordinary exit.
-        with suppress(OSError):
-            sys.stdout.flush()
-        os._exit(code)
-    sys.exit(code)
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+    # An ordinary exit would wait for a solver that could not be stopped, and free all of it.
+    os._exit(code)

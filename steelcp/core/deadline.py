@@ -32,6 +32,10 @@ class Deadline:
     def expired(self) -> bool:
         return self.remaining <= 0
 
+    def reserve(self, seconds: float) -> None:
+        """Keep time back for the work that follows the search, but never most of what is left."""
+        self._seconds -= min(seconds, self.remaining / 2)
+
     def interrupt(self) -> None:
         self.interrupted = True
 

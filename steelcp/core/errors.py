@@ -44,7 +44,7 @@ def naming_source(source: str) -> Iterator[None]:
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known name that `word` is most likely a slip for."""
-    matches = difflib.get_close_matches(word.strip().lower()[:100], list(known), n=1)
+    matches = difflib.get_close_matches(word.strip().lower()[:100], list(known), n=1, cutoff=0.54)
     return matches[0] if matches else None
 
 

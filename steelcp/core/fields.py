@@ -16,7 +16,7 @@ MAX_DECIMAL_PLACES = 9
 MAX_TEXT = 10_000
 MAX_NESTING = 32
 
-_NUMBER_AS_TEXT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
+_NUMBER_AS_TEXT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 
 
 def _decimal(value: object) -> Decimal:
@@ -28,10 +28,10 @@ def _decimal(value: object) -> Decimal:
         return Decimal(int(value))
     if isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value.strip()):
         return Decimal(value)
-    raise InputError(
-        f"{quoted(value)} is not a number",
-        "Write it like 2400 or 2400.5, with no unit and no thousands marks.",
-    )
+    fix = "Write it like 2400 or 2400.5, with no unit and no thousands marks."
+    if isinstance(value, str) and "%" in value:
+        fix = "Write a share as a fraction: 10% is 0.1."
+    raise InputError(f"{quoted(value)} is not a number", fix)
 
 
 def _exact(value: object, *, positive: bool) -> Decimal:

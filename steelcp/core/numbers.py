@@ -28,7 +28,9 @@ def plain(value: Number | Fraction) -> int | float:
 
 def digits(value: Number) -> str:
     """All of a number's digits, with no exponent and no trailing zeros."""
-    text = f"{Decimal(str(value)):f}"
+    if type(value) is int:
+        return str(value)
+    text = f"{value if isinstance(value, Decimal) else Decimal(str(value)):f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 

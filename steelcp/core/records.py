@@ -2,36 +2,72 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Iterable, Sized
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Mapping, Sized
+from decimal import Decimal
+from functools import cache
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema
 
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.fields import Meta, Text
+from steelcp.core.numbers import plain
 
 
 class Record(BaseModel):
     """A frozen group of fields that refuses any field it does not know."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=False
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def trusted(cls, **fields: Any) -> Self:
+        """A record of values that are known to be valid, many times quicker than validating."""
+        record = cls.__new__(cls)
+        object.__setattr__(record, "__dict__", _defaults(cls) | fields)
+        object.__setattr__(record, "__pydantic_fields_set__", set(fields))
+        object.__setattr__(record, "__pydantic_extra__", None)
+        object.__setattr__(record, "__pydantic_private__", None)
+        return record
+
+    def trusted_copy(self, **changes: Any) -> Self:
+        return super().model_copy(update=changes)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic's own would let any change in unchecked."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return (
+            self.model_validate(given | dict(update)) if update else super().model_copy(deep=deep)
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that were given, as they are saved. Decimals stay exact."""
+        """The fields that were given, as JSON data. Only a number too long for a float stays
+        a Decimal."""
         given = self.model_fields_set
         return {name: _saved(value) for name, value in vars(self).items() if name in given}
 
 
-def _saved(value: object) -> Any:
-    if isinstance(value, Record):
-        return value.to_dict()
-    if isinstance(value, tuple):
+@cache
+def _defaults(kind: type[Record]) -> dict[str, Any]:
+    return {
+        name: None if field.is_required() else field.get_default(call_default_factory=True)
+        for name, field in kind.model_fields.items()
+    }
+
+
+def _saved(value: Any) -> Any:
+    kind = type(value)
+    if kind is int or kind is str or value is None:
+        return value
+    if kind is Decimal:
+        number = plain(value)
+        return number if type(number) is int or Decimal(repr(number)) == value else value
+    if kind is tuple:
         return [_saved(inner) for inner in value]
+    if kind is dict:
+        return {key: _saved(inner) for key, inner in value.items()}
     if isinstance(value, datetime.date):
         return value.isoformat()
-    return value
+    return value.to_dict() if isinstance(value, Record) else value
 
 
 def _moment(value: object) -> datetime.date:

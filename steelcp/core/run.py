@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import SolverError
@@ -12,8 +12,15 @@ from steelcp.core.numbers import Number, plain
 from steelcp.core.problem import InstanceT, NoOptions, Problem
 from steelcp.core.result import GoalResult, PlanT, Status
 
-# Solvers work in floating point, so a bound this close to a value meets it.
-RELATIVE_TOLERANCE = Fraction(1, 10**8)
+
+class Tolerance(NamedTuple):
+    """Solvers work in floating point, so a bound this close to a value meets it."""
+
+    relative: Fraction = Fraction(1, 10**8)
+    absolute: Fraction = Fraction(0)
+
+    def at(self, value: Fraction) -> Fraction:
+        return self.absolute + self.relative * abs(value)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,8 @@ class Run(Generic[InstanceT, PlanT]):
         self.deadline = settings.deadline
         self.goals = problem.goals(instance)
         self.best: Checked[PlanT] | None = None
+        # A problem may widen it when it screens the instance.
+        self.tolerance = Tolerance()
         self.infeasible = False
         self.reasons: list[str] = []
         # Set by a method that hands the work to others.
@@ -139,7 +148,7 @@ class Run(Generic[InstanceT, PlanT]):
         value, bound = self.value(goal), self.bound(goal)
         if value is None or bound is None:
             return False
-        return value - bound <= RELATIVE_TOLERANCE * abs(value)
+        return value - bound <= self.tolerance.at(value)
 
     def _goal_result(self, goal: str) -> GoalResult:
         value = self.value(goal)
@@ -147,7 +156,7 @@ class Run(Generic[InstanceT, PlanT]):
         if value is None:
             status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
             return GoalResult(goal, None, None if bound is None else plain(bound), status)
-        if bound is not None and bound - value > RELATIVE_TOLERANCE * abs(value):
+        if bound is not None and bound - value > self.tolerance.at(value):
             raise SolverError(f"a bound of {plain(bound)} on {goal} is above a valid plan's value")
         if self.proven(goal):
             return GoalResult(goal, plain(value), plain(value), Status.OPTIMAL)

@@ -35,7 +35,7 @@ def _explained(kind: type[Record], error: ErrorDetails) -> InputError:
     match error["type"]:
         case "extra_forbidden" | "invalid_key":
             *parent, name = error["loc"]
-            return InputError("unknown field", suggest(str(name), _fields_at(kind, parent)))
+            return InputError("unknown field", _field_fix(str(name), _fields_at(kind, parent)))
         case "missing":
             return InputError("this field is missing", "Add it.")
         case "literal_error":
@@ -51,6 +51,13 @@ def _explained(kind: type[Record], error: ErrorDetails) -> InputError:
             return InputError("the list is empty", "Give at least one entry.")
         case _:
             return InputError(f"{quoted(value)} is not allowed", f"{error['msg']}.")
+
+
+def _field_fix(name: str, known: list[str]) -> str:
+    """Inside YAML's braces, a stray comma or a missing space makes a field of its own."""
+    if name.replace(".", "").isdigit():
+        return "A comma in a number ends it. Write it like 12000 or 2150.5."
+    return "Put a space after the colon." if ":" in name else suggest(name, known)
 
 
 def _fields_at(kind: type[Record], location: Location) -> list[str]:

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -88,8 +89,11 @@ def _is_long(value: dict[str, Any] | list[Any]) -> bool:
 
 
 def one_line(value: Any) -> str:
-    if type(value) is int or isinstance(value, Decimal):
+    if isinstance(value, Decimal):
         return str(value)
+    # The library's encoder is far quicker, but cannot write a Decimal as a number.
+    with suppress(TypeError):
+        return _encode(value)
     if isinstance(value, dict):
         return "{" + ", ".join([f"{_encode(k)}: {one_line(v)}" for k, v in value.items()]) + "}"
     if isinstance(value, list):

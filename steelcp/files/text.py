@@ -23,6 +23,8 @@ def source_name(path: str | Path) -> str:
 def read_text(path: str | Path) -> str:
     """The file's text, gzipped or not, in UTF-8 or UTF-16."""
     try:
+        if path == STDIN and sys.stdin is None:
+            raise OSError(0, "it is closed")
         if path == STDIN:
             data = sys.stdin.buffer.read(MAX_BYTES + 1)
         else:

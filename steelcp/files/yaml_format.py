@@ -1,7 +1,7 @@
 """YAML, read as the JSON that it stands for.
 
-Only what JSON spells the same way is a number, true, false or null. So a label such as `no`,
-`007`, `12:30` or `2027-03-01` stays the text that was typed.
+Only what would be written back the same way is a number, true, false or null. So `no`, `007`,
+`1.10`, `12E3` and `12:30` stay the text that was typed, which a numeric field still reads.
 """
 
 import re
@@ -18,8 +18,8 @@ from steelcp.files.json_format import exact_float, too_deep, unique_keys
 MAX_CHARACTERS = 4 * 2**20
 MAX_EXPANDED = 4 * MAX_CHARACTERS
 
-_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,100})")
-_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,999}")
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
 _WORDS = {"": None, "~": None, "null": None, "Null": None, "NULL": None}
 _WORDS_OF_TRUTH = {"true": True, "false": False}
 _MERGE_KEY = "<<"
@@ -37,12 +37,19 @@ def loads(text: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}",
-            "Indent with spaces, and put text that has special characters in quotes.",
+            _fix(text.split("\n")[mark.line : mark.line + 1] if mark else []),
             place=f"line {mark.line + 1}, column {mark.column + 1}" if mark else "",
         ) from None
     except InputError as error:
         error.place = f"line {reader.line}"
         raise
+
+
+def _fix(lines: list[str]) -> str:
+    for mark, name in (("\t", "a tab"), ("\xa0", "a non-breaking space"), ("```", "a code fence")):
+        if any(mark in line for line in lines):
+            return f"The line has {name}: replace it with plain spaces."
+    return "Check the indentation, and put text that has special characters in quotes."
 
 
 @dataclass(frozen=True)
@@ -139,15 +146,22 @@ def _plain(text: str) -> Any:
         return _WORDS[text]
     if _INTEGER.fullmatch(text):
         return int(text)
-    return exact_float(text) if _DECIMAL.fullmatch(text) else _WORDS_OF_TRUTH.get(text, text)
+    if _DECIMAL.fullmatch(text) and _spelt(number := exact_float(text)) == text:
+        return number
+    return _WORDS_OF_TRUTH.get(text, text)
+
+
+def _spelt(number: float | Decimal) -> str:
+    return f"{Decimal(str(number)):f}"
 
 
 class _Writer(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
-    def represent_number(self, number: Decimal) -> yaml.ScalarNode:
-        text = str(number)
+    def represent_number(self, number: float | Decimal) -> yaml.ScalarNode:
+        text = _spelt(number)
+        text += ".0" * ("." not in text)
         tag = self.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
         return self.represent_scalar(tag, text)
 
@@ -157,6 +171,7 @@ class _Writer(yaml.SafeDumper):
 
 
 _Writer.add_representer(Decimal, _Writer.represent_number)
+_Writer.add_representer(float, _Writer.represent_number)
 _Writer.add_representer(str, _Writer.represent_text)
 
 

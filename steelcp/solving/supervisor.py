@@ -10,7 +10,7 @@ from steelcp.core.run import Run
 
 _TICK_SECONDS = 0.1
 # How long a method may take to hand in its last plan before it is left behind.
-_GRACE_SECONDS = 0.7
+_GRACE_SECONDS = 0.5
 
 
 def supervise(

@@ -27,8 +27,8 @@ RELEASED = {
         "start",
         "progress",
     ],
-    "register_formulation": ["problem", "name", "build", "goals", "kind", "refuses"],
-    "Formulation": ["model", "decode", "exact", "unit", "offset", "hint", "lean"],
+    "register_formulation": ["problem", "name", "build", "goals", "refuses", "kind"],
+    "Formulation": ["model", "decode", "exact", "unit", "offset", "hint", "lean", "whole"],
     "MiniZincModel": ["path", "data", "solvers", "magnitude"],
 }
 
@@ -78,3 +78,17 @@ def test_heavy_libraries_load_only_when_needed(code, unwanted):
     loaded = subprocess.check_output(command, cwd=ROOT, text=True, timeout=PATIENCE).split()
     assert "steelcp" in loaded
     assert not set(unwanted) & set(loaded)
+
+
+def test_a_result_is_json_data_and_stands_for_its_plan():
+    instance = example("cut-workshop")
+    result = solve(instance)
+    saved = json.loads(json.dumps(result.to_dict()))
+    assert steelcp.check(instance, saved) == steelcp.check(instance, result)
+    assert solve(instance, method="greedy", start=result).objective == result.objective
+
+
+@pytest.mark.parametrize("change", [{"kerf": -2}, {"kerff": 2}])
+def test_a_copy_cannot_slip_past_validation(change):
+    with pytest.raises(ValueError, match="kerf"):
+        example("cut-workshop").model_copy(update=change)

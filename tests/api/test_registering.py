@@ -1,4 +1,5 @@
 import pytest
+from ortools.math_opt.python import mathopt
 from ortools.sat.python import cp_model
 
 import steelcp
@@ -18,8 +19,8 @@ def one_piece_a_bar(instance, stage, **claims):
     return steelcp.Formulation(model, decode, **claims)
 
 
-def register(build=one_piece_a_bar, name="mine", **more):
-    steelcp.register_formulation("cutting", name, build, goals=["bars"], kind="cp-sat", **more)
+def register(build=one_piece_a_bar, name="mine", refuses=lambda _: None, kind="cp-sat"):
+    steelcp.register_formulation("cutting", name, build, goals=["bars"], refuses=refuses, kind=kind)
 
 
 def test_a_model_proves_nothing_unless_it_says_that_it_is_exact():
@@ -49,3 +50,22 @@ def test_a_bad_plan_from_a_solvers_callback_is_reported():
 def test_our_own_methods_cannot_be_replaced():
     with pytest.raises(steelcp.InputError, match="Pick another name"):
         register(name="patterns")
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_an_unbounded_model_is_not_taken_for_infeasible(backend):
+    def unbounded(instance, stage):
+        model = mathopt.Model()
+        model.minimize(-model.add_integer_variable(lb=0))
+        plan = steelcp.CuttingPlan(patterns=[pattern(10, 6, {5: 1})])
+        return steelcp.Formulation(model, lambda _: plan, exact=True)
+
+    register(unbounded, kind="linear")
+    with pytest.raises(steelcp.InputError, match="unbounded"):
+        solve(job([10], {5: 6}, objective=["bars"]), method="mine", backend=backend)
+
+
+def test_a_model_of_the_wrong_kind_is_named():
+    register(kind="linear")
+    with pytest.raises(steelcp.InputError, match="this is a CpModel"):
+        solve(job([10], {5: 6}, objective=["bars"]), method="mine")

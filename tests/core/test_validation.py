@@ -55,9 +55,9 @@ def test_a_bad_field_is_named_with_its_cause(fields, message):
 
 
 def test_counts_past_their_limits_are_refused():
-    assert "200,001 rows are past the limit of 200,000" in refusal(pieces=[None] * 200_001)
+    assert "50,001 rows are past the limit of 50,000" in refusal(pieces=[None] * 50_001)
     assert "pieces are past the limit of 10,000,000" in refusal(pieces={3: 10**8})
-    assert "distinct lengths are past" in refusal(pieces=dict.fromkeys(range(1, 20_002), 1))
+    assert "distinct lengths are past" in refusal(pieces=dict.fromkeys(range(1, 10_002), 1))
     assert "pieces from one bar are past" in refusal(pieces={1e-6: 1}, max_offcut=0)
 
 

@@ -56,7 +56,9 @@ def test_a_decimal_keeps_digits_that_a_float_would_lose(read):
     assert instance.stock[0].length == Decimal("123456789.123456789")
 
 
-@pytest.mark.parametrize("label", ["no", "007", "12:30", "2027-03-01", "0x1F", "1_000", "On"])
+@pytest.mark.parametrize(
+    "label", ["no", "007", "12:30", "2027-03-01", "0x1F", "1_000", "On", "1.10", "12E3"]
+)
 def test_yaml_leaves_a_label_as_it_was_typed(read, label):
     assert read(AS_YAML.replace("柱 é", label)).pieces[0].label == label
 

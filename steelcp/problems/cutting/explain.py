@@ -7,6 +7,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
+from steelcp.core.errors import SolverError
 from steelcp.core.numbers import counted, show
 from steelcp.problems.cutting.bounds import CuttingRun
 from steelcp.problems.cutting.check import describe
@@ -32,7 +33,9 @@ def explain(run: CuttingRun) -> Iterator[str]:
         if limit is not None and _lifted(run, objective=("bars",), **{field: None}).best:
             yield f"{field} is {show(limit)}; without that limit there is a plan."
     if not run.reasons:
-        yield f"No plan keeps these limits together: {', '.join(_limits(run))}."
+        if not (limits := ", ".join(_limits(run))):
+            raise SolverError("a job with no limit that could bind was called infeasible")
+        yield f"No plan keeps these limits together: {limits}."
 
 
 def _limits(run: CuttingRun) -> Iterator[str]:
@@ -44,7 +47,7 @@ def _limits(run: CuttingRun) -> Iterator[str]:
 
 
 def _lifted(run: CuttingRun, **changes: Any) -> CuttingRun:
-    relaxed = run.branch(run.instance.model_copy(update=changes))
+    relaxed = run.branch(run.instance.trusted_copy(**changes))
     for _ in islice(rounds(relaxed), _ROUNDS):
         pass
     return relaxed
@@ -77,9 +80,9 @@ def _missing_bars(run: CuttingRun) -> Iterator[str]:
     limited = [row for row, stock in enumerate(instance.stock) if stock.available is not None]
     if not limited:
         return
-    at_hand = [stock.model_copy(update={"cost": Decimal(0)}) for stock in instance.stock]
+    at_hand = [stock.trusted_copy(cost=Decimal(0)) for stock in instance.stock]
     endless = {"cost": Decimal(1), "available": None}
-    extra = [instance.stock[row].model_copy(update=endless) for row in limited]
+    extra = [instance.stock[row].trusted_copy(**endless) for row in limited]
     relaxed = _lifted(run, stock=(*at_hand, *extra), objective=("stock",))
     if relaxed.best is None:
         return

@@ -9,12 +9,12 @@ from steelcp.core.fields import Count, Meta, NonNegative, Positive, PositiveCoun
 from steelcp.core.numbers import show
 from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
 
-MAX_PIECE_ROWS = 200_000
-MAX_STOCK_ROWS = 10_000
+MAX_PIECE_ROWS = 50_000
+MAX_STOCK_ROWS = 5_000
 MAX_PIECES = 10_000_000
-MAX_LENGTHS = 20_000
-MAX_MATERIALS = 2_000
-MAX_STOCK_CHOICES = 200_000
+MAX_LENGTHS = 10_000
+MAX_MATERIALS = 1_000
+MAX_STOCK_CHOICES = 20_000
 MAX_PIECES_PER_BAR = 100_000
 
 Goal = Literal["stock", "bars", "waste", "surplus", "patterns"]

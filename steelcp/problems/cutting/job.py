@@ -138,7 +138,9 @@ class Job:
     def plan(self, runs: Runs) -> CuttingPlan:
         """The plan, by material and stock row, the longest runs first."""
         used = sorted((layout.bar, -times, layout) for layout, times in runs.items() if times)
-        return CuttingPlan(patterns=tuple(self._pattern(layout, -n) for _, n, layout in used))
+        return CuttingPlan.trusted(
+            patterns=tuple(self._pattern(layout, -n) for _, n, layout in used)
+        )
 
     def runs(self, plan: CuttingPlan) -> Counter[Layout]:
         """The layouts of a plan. Patterns of bars or lengths that the job lacks are left out."""
@@ -157,8 +159,8 @@ class Job:
     def _pattern(self, layout: Layout, runs: int) -> Pattern:
         bar = self.bars[layout.bar]
         # The numbers come from a valid instance, and the checker sees every plan.
-        cuts = [Cut.model_construct(length=self.items[i].length, count=n) for i, n in layout.counts]
-        return Pattern.model_construct(
+        cuts = [Cut.trusted(length=self.items[i].length, count=n) for i, n in layout.counts]
+        return Pattern.trusted(
             material=bar.material,
             stock=bar.stock.length,
             stock_row=bar.row,

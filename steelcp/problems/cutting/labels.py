@@ -32,7 +32,9 @@ def with_labels(instance: CuttingInstance, plan: CuttingPlan) -> CuttingPlan:
         for index, pattern in enumerate(plan.patterns)
         for group in _bar_groups(instance, index, pattern, queues)
     ]
-    return CuttingPlan(patterns=plan.patterns, bars=tuple(bars), remnants=_remnants(instance, plan))
+    return CuttingPlan.trusted(
+        patterns=plan.patterns, bars=tuple(bars), remnants=_remnants(instance, plan)
+    )
 
 
 def _bar_groups(
@@ -46,7 +48,7 @@ def _bar_groups(
         runs = max(1, min([left, *(queue[0].count // cut.count for cut, queue in cuts if queue)]))
         pieces = [piece for cut, queue in cuts for piece in _take(instance, cut, queue, runs)]
         about = _given(stock_name=stock.name, stock_meta=stock.meta)
-        yield BarGroup(pattern=index, runs=runs, pieces=tuple(pieces), **about)
+        yield BarGroup.trusted(pattern=index, runs=runs, pieces=tuple(pieces), **about)
         left -= runs
 
 
@@ -58,13 +60,13 @@ def _take(
         waiting, piece = queue[0], instance.pieces[queue[0].row]
         count = min(left, waiting.count)
         about = _given(label=piece.label, meta=piece.meta)
-        yield LabelledCut(length=cut.length, count=count, row=waiting.row, **about)
+        yield LabelledCut.trusted(length=cut.length, count=count, row=waiting.row, **about)
         left -= count
         waiting.count -= count * runs
         if not waiting.count:
             queue.popleft()
     if left:
-        yield LabelledCut(length=cut.length, count=left, row=None)
+        yield LabelledCut.trusted(length=cut.length, count=left, row=None)
 
 
 def _remnants(instance: CuttingInstance, plan: CuttingPlan) -> tuple[Stock, ...]:
@@ -77,7 +79,7 @@ def _remnants(instance: CuttingInstance, plan: CuttingPlan) -> tuple[Stock, ...]
             if pattern.runs and length > 0 and length >= instance.min_remnant:
                 kept[pattern.material, length] += pattern.runs
     return tuple(
-        Stock(length=length, available=count, cost=Decimal(0), **_given(material=material))
+        Stock.trusted(length=length, available=count, cost=Decimal(0), **_given(material=material))
         for (material, length), count in kept.items()
     )
 

@@ -1,11 +1,12 @@
 """Goals as sums over bars, pieces and patterns, in whole steps."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from steelcp.core.memo import once_for_each
 from steelcp.core.numbers import common_unit
 from steelcp.problems.cutting.job import Job, Layout
 
@@ -22,6 +23,8 @@ class Measure:
     per_pattern: int
     unit: Fraction
     offset: Fraction
+    # Whether the weights were too fine for a solver, and are a little low.
+    rounded: bool
 
     def steps(self, bars: Sequence[Any], pieces: Sequence[Any], patterns: Any = 0) -> Any:
         """The steps for these totals, which may be numbers or a model's variables."""
@@ -57,6 +60,16 @@ class Limit(NamedTuple):
 
 
 def measure(job: Job, goal: str) -> Measure:
+    known = _measures_of(job)
+    if goal not in known:
+        known[goal] = _measure(job, goal)
+    return known[goal]
+
+
+_measures_of: Callable[[Job], dict[str, Measure]] = once_for_each(lambda _: {})
+
+
+def _measure(job: Job, goal: str) -> Measure:
     per_bar = [Fraction(0)] * len(job.bars)
     per_piece = [Fraction(0)] * len(job.items)
     offset = Fraction(0)
@@ -76,15 +89,16 @@ def measure(job: Job, goal: str) -> Measure:
         if item.most == item.demand and per_piece[index]:
             offset += per_piece[index] * item.demand
             per_piece[index] = Fraction(0)
-    unit = common_unit([*per_bar, *per_piece])
+    finest = common_unit([*per_bar, *per_piece])
     # Weights too fine for a solver are rounded down, which keeps every bound true.
-    unit = max(unit, Fraction(max(map(abs, [*per_bar, *per_piece]), default=0)) / _MAX_WEIGHT)
+    unit = max(finest, Fraction(max(map(abs, [*per_bar, *per_piece]), default=0)) / _MAX_WEIGHT)
     return Measure(
         per_bar=tuple(weight // unit for weight in per_bar),
         per_piece=tuple(weight // unit if weight else 0 for weight in per_piece),
         per_pattern=int(goal == "patterns"),
         unit=unit,
         offset=offset,
+        rounded=unit > finest,
     )
 
 

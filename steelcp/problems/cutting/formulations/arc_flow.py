@@ -22,7 +22,7 @@ from steelcp.problems.cutting.formulations.graph import (
     TooLargeError,
     compressed_graph,
 )
-from steelcp.problems.cutting.formulations.in_order import pattern_limit, solve_in_order
+from steelcp.problems.cutting.formulations.in_order import pattern_limit, solve_goals
 from steelcp.problems.cutting.formulations.totals import CuttingStage, Totals, add_totals
 from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.job import Job, Layout, Material
@@ -139,7 +139,7 @@ BUILDERS = {ModelKind.LINEAR: build}
 
 
 def solve(run: CuttingRun) -> None:
-    solve_in_order(run, BUILDERS, models_patterns=False)
+    solve_goals(run, BUILDERS, models_patterns=False)
 
 
 METHOD = Method(

@@ -8,13 +8,8 @@ from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof
 from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.job import Job
 from steelcp.problems.cutting.plan import CuttingPlan
-from steelcp.solving.formulation import (
-    BRIEF_EFFORT,
-    Builder,
-    chosen_backend,
-    goals_in_order,
-    optimise,
-)
+from steelcp.solving.formulation import Builder
+from steelcp.solving.goals import BRIEF_EFFORT, chosen_backend, goals_in_order, optimise
 
 Builders = Mapping[ModelKind, Builder[CuttingInstance, CuttingPlan]]
 
@@ -35,7 +30,7 @@ def has_few_layouts(run: CuttingRun) -> bool:
     return Job.of(run.instance).layouts(FEW_LAYOUTS, run.deadline) is not None
 
 
-def solve_in_order(
+def solve_goals(
     run: CuttingRun, builders: Builders, *, models_patterns: bool, after_first: bool = False
 ) -> None:
     """Regrouping takes the `patterns` goal where the model cannot, or has only a moment for it."""

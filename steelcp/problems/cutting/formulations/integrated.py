@@ -34,7 +34,8 @@ from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.job import Job, Layout
 from steelcp.problems.cutting.measures import limits, measure
 from steelcp.problems.cutting.plan import CuttingPlan
-from steelcp.solving.formulation import Formulation, Stage, chosen_backend, goals_in_order, optimise
+from steelcp.solving.formulation import Formulation, Stage
+from steelcp.solving.goals import chosen_backend, goals_in_order, optimise
 from steelcp.solving.modeller import Modeller
 
 # Slots times lengths and kinds of bar.

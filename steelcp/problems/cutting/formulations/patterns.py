@@ -15,7 +15,7 @@ from steelcp.backends.contract import Values
 from steelcp.core.errors import ModelTooLargeError
 from steelcp.core.problem import Method, ModelKind
 from steelcp.problems.cutting.bounds import CuttingRun
-from steelcp.problems.cutting.formulations.in_order import solve_in_order
+from steelcp.problems.cutting.formulations.in_order import solve_goals
 from steelcp.problems.cutting.formulations.totals import (
     CuttingStage,
     Totals,
@@ -154,7 +154,7 @@ BUILDERS = {ModelKind.LINEAR: build, ModelKind.MINIZINC: build_minizinc}
 
 
 def solve(run: CuttingRun) -> None:
-    solve_in_order(run, BUILDERS, models_patterns=True)
+    solve_goals(run, BUILDERS, models_patterns=True)
 
 
 METHOD = Method(

@@ -11,8 +11,8 @@ from steelcp.problems.cutting.job import Job
 from steelcp.problems.cutting.search import greedy
 from steelcp.problems.cutting.search.materials import solve_by_material
 
-_FEW_LAYOUTS = 1000
-_MANY_LAYOUTS = 20_000
+_LAYOUTS_TO_PREFER = 1000
+_LAYOUTS_TO_ACCEPT = 20_000
 
 
 def solve(run: CuttingRun) -> None:
@@ -43,9 +43,9 @@ def _solve_on_backend(run: CuttingRun, backend: str) -> None:
 
 def _formulations(run: CuttingRun) -> list[str]:
     job = Job.of(run.instance)
-    if job.layouts(_FEW_LAYOUTS, run.deadline) is not None:
+    if job.layouts(_LAYOUTS_TO_PREFER, run.deadline) is not None:
         return ["patterns"]
-    listable = job.layouts(_MANY_LAYOUTS, run.deadline) is not None
+    listable = job.layouts(_LAYOUTS_TO_ACCEPT, run.deadline) is not None
     counting = ["patterns"] if listable else ["integrated", "patterns"]
     return ["column-generation", "arc-flow", *counting]
 

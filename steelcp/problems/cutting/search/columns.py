@@ -18,7 +18,7 @@ from steelcp.problems.cutting.search.diving import dive, whole_part, without_exc
 from steelcp.problems.cutting.search.master import Master, Relaxed
 from steelcp.problems.cutting.search.pricing import TOLERANCE, Pricer
 from steelcp.problems.cutting.search.relaxation import Dual, Relaxation
-from steelcp.solving.formulation import optimise
+from steelcp.solving.goals import optimise
 
 # A MIP on this many layouts is tried right after the first dive; on more, as the effort grows.
 _LAYOUTS_FOR_A_QUICK_MIP = 400

@@ -38,7 +38,7 @@ def _split(instance: CuttingInstance) -> list[CuttingInstance]:
     for piece in instance.pieces:
         pieces[piece.material].append(piece)
     return [
-        instance.model_copy(update={"pieces": tuple(pieces[material.name]), "max_patterns": None})
+        instance.trusted_copy(pieces=tuple(pieces[material.name]), max_patterns=None)
         for material in Job.of(instance).materials
     ]
 

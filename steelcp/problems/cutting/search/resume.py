@@ -33,8 +33,8 @@ def resume(
 def _on_current_row(instance: CuttingInstance, pattern: Pattern) -> Pattern:
     row = stock_row(instance, pattern)
     if row is None:
-        row = stock_row(instance, pattern.model_copy(update={"stock_row": None}))
-    return pattern.model_copy(update={"stock_row": row})
+        row = stock_row(instance, pattern.trusted_copy(stock_row=None))
+    return pattern.trusted_copy(stock_row=row)
 
 
 def _still_allowed(job: Job, runs: Counter[Layout]) -> Counter[Layout]:

@@ -19,7 +19,8 @@ from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.problems.cutting.search import greedy
 from steelcp.problems.cutting.search.columns import ColumnSearch
 from steelcp.problems.cutting.search.pricing import ListedPricer, Pricer
-from steelcp.solving.formulation import BRIEF_EFFORT, Stage, optimise
+from steelcp.solving.formulation import Stage
+from steelcp.solving.goals import BRIEF_EFFORT, optimise
 from steelcp.solving.parts import Rounds
 
 # Listing this many layouts is quicker than loading the compiled knapsack.
@@ -173,7 +174,7 @@ class _Search:
         run = self._run
         if self._unlimited is None:
             changes = {"max_patterns": None, "objective": (goal,)}
-            relaxed = run.branch(run.instance.model_copy(update=changes))
+            relaxed = run.branch(run.instance.trusted_copy(**changes))
             self._unlimited = relaxed, rounds(relaxed, share=effort / 2**attempt)
         relaxed, its_rounds = self._unlimited
         next(its_rounds, None)

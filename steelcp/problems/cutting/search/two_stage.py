@@ -22,9 +22,9 @@ from steelcp.core.records import Record
 from steelcp.problems.cutting.bounds import CuttingRun
 from steelcp.problems.cutting.fillings import TooManyFillingsError, fillings
 from steelcp.problems.cutting.formulations import patterns
-from steelcp.problems.cutting.formulations.in_order import solve_in_order
+from steelcp.problems.cutting.formulations.in_order import solve_goals
 from steelcp.problems.cutting.job import Job, Layout, Material
-from steelcp.solving.formulation import chosen_backend, optimise
+from steelcp.solving.goals import chosen_backend, optimise
 
 _STEPS_PER_GROUP = 50_000
 _BUILDERS = {
@@ -61,7 +61,7 @@ def solve(run: CuttingRun) -> None:
         builders = {
             kind: partial(each, layouts=layouts, exact=False) for kind, each in _BUILDERS.items()
         }
-        solve_in_order(run, builders, models_patterns=True, after_first=True)
+        solve_goals(run, builders, models_patterns=True, after_first=True)
 
 
 def _growing_pattern_sets(run: CuttingRun, job: Job) -> Iterator[list[Layout]]:
