@@ -6,7 +6,7 @@ from typing import Any
 from steelcp import backends, problems
 from steelcp.core.errors import InputError, quoted, suggest
 from steelcp.core.numbers import plain
-from steelcp.core.problem import Method
+from steelcp.core.problem import Estimator, Method
 from steelcp.core.shipped import shipped
 from steelcp.core.version import __version__
 
@@ -27,11 +27,11 @@ def catalogue() -> dict[str, Any]:
     }
 
 
-def _method(name: str, method: Method[Any, Any]) -> dict[str, Any]:
+def _method(name: str, method: Method[Any, Any] | Estimator[Any]) -> dict[str, Any]:
     return {
         "name": name,
         "summary": method.summary,
-        "backends": list(backends.taking(method.kinds)),
+        "backends": list(backends.taking(method.kinds)) if isinstance(method, Method) else [],
         "options": [
             {
                 "name": option,

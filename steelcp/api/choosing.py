@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from steelcp import backends
 from steelcp.core.errors import InputError, quoted, suggest
-from steelcp.core.problem import AUTO, Method, Problem
+from steelcp.core.problem import AUTO, Estimator, Method, Problem
 from steelcp.core.records import Instance, Record
 from steelcp.core.validation import validate
+
+M = TypeVar("M")
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,7 @@ def choose(
     backend: str,
     options: Mapping[str, Any],
 ) -> Choice:
-    if name not in problem.methods:
-        raise InputError(
-            f"{problem.name} has no method {quoted(name)}", suggest(name, problem.methods)
-        )
-    method = problem.methods[name]
+    method = method_named(problem.name, problem.methods, name)
     if field := method.refuses(instance):
         able = [other for other, each in problem.methods.items() if not each.refuses(instance)]
         raise InputError(f"{name} cannot honour {field}", f"These methods can: {', '.join(able)}.")
@@ -40,8 +38,14 @@ def choose(
     elif name != AUTO:
         backend = next(backends.taking(method.kinds), AUTO)
     return Choice(
-        name, method, None if backend == AUTO else backend, _options(name, method, options)
+        name, method, None if backend == AUTO else backend, method_options(name, method, options)
     )
+
+
+def method_named(problem: str, methods: Mapping[str, M], name: str) -> M:
+    if name not in methods:
+        raise InputError(f"{problem} has no method {quoted(name)}", suggest(name, methods))
+    return methods[name]
 
 
 def _refuse_unusable(problem: Problem[Any, Any], name: str, backend: str) -> None:
@@ -59,7 +63,9 @@ def _refuse_unusable(problem: Problem[Any, Any], name: str, backend: str) -> Non
     found.version()
 
 
-def _options(name: str, method: Method[Any, Any], given: Mapping[str, Any]) -> Record:
+def method_options(
+    name: str, method: Method[Any, Any] | Estimator[Any], given: Mapping[str, Any]
+) -> Record:
     if given and not method.options.model_fields:
         raise InputError(
             f"{name} takes no options, and {quoted(next(iter(given)))} was given",

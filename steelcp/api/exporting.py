@@ -19,7 +19,7 @@ from steelcp.solving.formulation import Stage
 
 def export(instance: Instance, method: str, options: Mapping[str, Any], path: Path) -> list[Path]:
     """Returns the files written: a `.mzn` comes with its `.dzn`."""
-    problem = problems.find(instance.problem)
+    problem = problems.planning(instance.problem, "model to export")
     extension = output_format(path, EXPORTERS)
     check_writable(path)
     choice = choose(problem, instance, method, AUTO, options)

@@ -50,9 +50,11 @@ def read(
 
 def read_plan(source: Source, instance: Instance) -> Record | None:
     """Read the plan of a result file, or a bare plan. None if the result has no plan."""
+    plan_type: type[Record] = problems.planning(
+        instance.problem, "plan to check or to start from"
+    ).plan_type
     with naming_source(_name(source)):
         document = _document(source, None)
-        plan_type: type[Record] = problems.find(instance.problem).plan_type
         if "plan" not in document:
             if "problem" in document:
                 raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")

@@ -33,7 +33,7 @@ def register_formulation(
     `build` makes the model of one stage, for any of `goals`. `refuses` names the field of an
     instance that the model cannot honour, or returns None.
     """
-    found = problems.find(problem)
+    found = problems.planning(problem, "plan to formulate")
     if found.methods.is_built_in(name):
         raise InputError(f"{problem} has a method {quoted(name)} of its own", "Pick another name.")
     if kind not in _KINDS:

@@ -9,11 +9,12 @@ from typing import Any
 
 from steelcp import problems
 from steelcp.api.choosing import Choice, choose
+from steelcp.api.estimating import estimate
 from steelcp.api.reading import read_plan
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
-from steelcp.core.problem import AUTO
+from steelcp.core.problem import AUTO, Estimation
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import Progress, Result, RunInfo, Verdict
 from steelcp.core.run import Run, Settings, Source
@@ -88,7 +89,7 @@ def solve(
 
 def check(instance: Instance, plan: PlanLike | None) -> Verdict:
     """Check and cost a plan, whoever made it."""
-    problem = problems.find(_an_instance(instance).problem)
+    problem = problems.planning(_an_instance(instance).problem, "plan to check")
     plan = _plan_in(plan, instance)
     if plan is None:
         return Verdict(("there is no plan",), {}, None)
@@ -102,6 +103,8 @@ def carry_out(
     progress: Callable[[Progress], None] | None,
 ) -> Result[Any]:
     problem = problems.find(_an_instance(instance).problem)
+    if isinstance(problem, Estimation):
+        return _estimated(problem, instance, order, deadline)
     choice = choose(problem, instance, order.method, order.backend, order.options)
     threads = int(order.threads or _cores())
     run = Run(
@@ -110,7 +113,7 @@ def carry_out(
         Settings(deadline, threads, int(order.seed), choice.backend, choice.options),
     )
     began = deadline.elapsed
-    digest = hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
+    digest = _digest(instance)
     deadline.reserve(_FINISHING_PER_HASHING * (deadline.elapsed - began))
     supervise(run, lambda: _work(run, choice, order), progress)
     return _result(run, choice, order, digest)
@@ -120,6 +123,50 @@ def _plan_in(given: PlanLike | None, instance: Instance) -> Record | None:
     if isinstance(given, Mapping):
         return read_plan(given, instance)
     return given.plan if isinstance(given, Result) else given
+
+
+def _estimated(
+    problem: Estimation[Any], instance: Instance, order: Order, deadline: Deadline
+) -> Result[Any]:
+    if order.start is not None:
+        raise InputError(f"{problem.name} gives an estimate, not a plan", "Leave out the start.")
+    digest = _digest(instance)
+    found, settings = estimate(
+        problem,
+        instance,
+        method=order.method,
+        backend=order.backend,
+        options=order.options,
+        seed=int(order.seed),
+        deadline=deadline,
+    )
+    return Result(
+        instance=instance,
+        goals=(),
+        figures={
+            name: each.value for name, each in found.overall.items() if each.value is not None
+        },
+        method=found.method,
+        backend=None,
+        seconds=round(deadline.elapsed, 3),
+        reasons=found.notes,
+        plan=None,
+        run=RunInfo(
+            version=__version__,
+            instance_sha256=digest,
+            seed=settings.seed,
+            threads=settings.threads,
+            time_limit=plain(order.time_limit),
+            options=settings.options.to_dict(),
+            interrupted=deadline.interrupted,
+            trace=(),
+        ),
+        estimate=found,
+    )
+
+
+def _digest(instance: Instance) -> str:
+    return hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
 
 
 def _an_instance(instance: object) -> Instance:

@@ -6,6 +6,7 @@ from typing import Any
 
 from steelcp import problems
 from steelcp.core.errors import InputError
+from steelcp.core.problem import Estimation
 from steelcp.core.records import Instance
 from steelcp.core.result import Result
 from steelcp.files import csv_format, json_format
@@ -38,4 +39,8 @@ def instance_text(instance: Instance, extension: str) -> str:
 def result_text(result: Result[Any], extension: str) -> str:
     if extension == ".json":
         return json_format.dumps(result.to_dict())
-    return csv_format.dumps(problems.find(result.problem).worksheet(result.instance, result.plan))
+    problem = problems.find(result.problem)
+    if isinstance(problem, Estimation):
+        assert result.estimate is not None
+        return csv_format.dumps(problem.estimate_sheet(result.estimate))
+    return csv_format.dumps(problem.worksheet(result.instance, result.plan))

@@ -94,7 +94,7 @@ def command(
                 write(result, output)
         finally:
             _print(result, as_json, quiet)
-    return ExitCode.NO_PLAN if result.plan is None else ExitCode.OK
+    return ExitCode.OK if result.answered else ExitCode.NO_PLAN
 
 
 def _check_outputs(outputs: Sequence[Path], instance_path: str) -> None:
@@ -142,9 +142,14 @@ def _signals_interrupt(deadline: Deadline) -> Iterator[None]:
 def _print(result: "Result[Any]", as_json: bool, quiet: bool) -> None:
     if as_json:
         print_json(result.to_dict())
-    elif not quiet or result.plan is None:
+    elif not quiet or not result.answered:
         from steelcp import problems
+        from steelcp.core.problem import Estimation
         from steelcp.report.terminal import print_result
 
-        overview = problems.find(result.problem).overview
-        print_result(result, overview(result.instance, result.plan) if result.plan else [])
+        problem, instance = problems.find(result.problem), result.instance
+        if isinstance(problem, Estimation):
+            tables = problem.estimate_overview(instance, result.estimate) if result.estimate else []
+        else:
+            tables = problem.overview(instance, result.plan) if result.plan else []
+        print_result(result, tables)

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
+from steelcp.core.estimate import Estimate
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import PlanT, Verdict
 from steelcp.core.table import Table
 
 if TYPE_CHECKING:
-    from steelcp.core.run import Run
+    from steelcp.core.run import Run, Settings
 
 InstanceT = TypeVar("InstanceT", bound=Instance)
 
@@ -44,6 +45,15 @@ class Method(Generic[InstanceT, PlanT]):
     refuses: Callable[[InstanceT], str | None] = lambda _: None
     # For a formulation: the builders of the models that can be exported.
     builders: Mapping[ModelKind, Callable[..., Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimator(Generic[InstanceT]):
+    """A method that works out figures instead of a plan. It watches the deadline itself."""
+
+    summary: str
+    estimate: Callable[[InstanceT, "Settings"], Estimate]
+    options: type[Record] = NoOptions
 
 
 class Methods(Mapping[str, Method[Any, Any]]):
@@ -90,16 +100,36 @@ class TextFormat:
     loads: Callable[[str], dict[str, Any]]
 
 
-class Problem(Protocol[InstanceT, PlanT]):
-    """All that the commands need to know of a planning problem."""
+class BaseProblem(Protocol[InstanceT]):
+    """What every problem has: instances to read and to generate."""
 
     name: str
     summary: str
     instance_type: type[InstanceT]
-    plan_type: type[PlanT]
     recipe_type: type[Record]
-    methods: Methods
     formats: Mapping[str, TextFormat]
+
+    def generate(self, recipe: Any, seed: int) -> InstanceT: ...
+
+
+@runtime_checkable
+class Estimation(BaseProblem[InstanceT], Protocol[InstanceT]):
+    """A problem whose answer is an estimate, with no plan to check, resume or model."""
+
+    methods: Mapping[str, Estimator[InstanceT]]
+
+    def estimate_overview(self, instance: InstanceT, estimate: Estimate) -> Sequence[Table]:
+        """The figures, rounded, as short tables for the terminal."""
+
+    def estimate_sheet(self, estimate: Estimate) -> Table:
+        """The figures in full as one table."""
+
+
+class Problem(BaseProblem[InstanceT], Protocol[InstanceT, PlanT]):
+    """All that the commands need to know of a planning problem."""
+
+    plan_type: type[PlanT]
+    methods: Methods
 
     def goals(self, instance: InstanceT) -> Goals: ...
 
@@ -123,5 +153,3 @@ class Problem(Protocol[InstanceT, PlanT]):
 
     def worksheet(self, instance: InstanceT, plan: PlanT | None) -> Table:
         """The plan in full as one table for the shop floor."""
-
-    def generate(self, recipe: Any, seed: int) -> InstanceT: ...

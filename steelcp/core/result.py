@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, Generic, TypeVar
 
+from steelcp.core.estimate import Estimate
 from steelcp.core.numbers import Number, plain
 from steelcp.core.records import Instance, Record
 from steelcp.core.version import RESULT_FORMAT
@@ -19,6 +20,7 @@ class Status(StrEnum):
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
     UNKNOWN = "unknown"
+    ESTIMATE = "estimate"
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class Result(Generic[PlanT]):
-    """A checked plan with its bound, or the reasons why there is none."""
+    """A checked plan with its bound, the reasons why there is none, or an estimate."""
 
     instance: Instance = field(repr=False)
     goals: tuple[GoalResult, ...]
@@ -102,6 +104,8 @@ class Result(Generic[PlanT]):
     reasons: tuple[str, ...]
     plan: PlanT | None = field(repr=False)
     run: RunInfo = field(repr=False)
+    # In place of goals and a plan.
+    estimate: Estimate | None = field(default=None, repr=False)
 
     @property
     def problem(self) -> str:
@@ -109,15 +113,26 @@ class Result(Generic[PlanT]):
 
     @property
     def status(self) -> Status:
+        if self.estimate:
+            return Status.ESTIMATE if self.figures else Status.UNKNOWN
         return self.goals[0].status
 
     @property
+    def answered(self) -> bool:
+        return self.plan is not None or self.status is Status.ESTIMATE
+
+    @property
     def objective(self) -> float | None:
-        return self.goals[0].value
+        return self.goals[0].value if self.goals else None
 
     @property
     def bound(self) -> float | None:
-        return self.goals[0].bound
+        return self.goals[0].bound if self.goals else None
+
+    @property
+    def by_type(self) -> Mapping[str, Mapping[str, Any]]:
+        """An estimate's figures for each type."""
+        return self.estimate.to_dict()["by_type"] if self.estimate else {}
 
     def to_dict(self) -> dict[str, Any]:
         """The result file's content. Lengths in the plan stay exact decimals."""
@@ -132,6 +147,7 @@ class Result(Generic[PlanT]):
             "bound": self.bound,
             "goals": [asdict(goal) | {"status": goal.status.value} for goal in self.goals],
             "figures": dict(self.figures),
+            **(self.estimate.to_dict() if self.estimate else {}),
             "method": self.method,
             "backend": self.backend,
             "seconds": self.seconds,

@@ -4,20 +4,33 @@ from importlib import import_module
 from typing import Any
 
 from steelcp.core.errors import InputError, quoted, suggest
-from steelcp.core.problem import Problem
+from steelcp.core.problem import Estimation, Problem
+
+AnyProblem = Problem[Any, Any] | Estimation[Any]
 
 # Each module has a PROBLEM.
 MODULES = {"cutting": "steelcp.problems.cutting.problem"}
 
 
-def find(name: object) -> Problem[Any, Any]:
+def find(name: object) -> AnyProblem:
     if not isinstance(name, str) or name not in MODULES:
         raise InputError(
             f"unknown problem {quoted(name)}", suggest(str(name), MODULES), place="problem"
         )
-    problem: Problem[Any, Any] = import_module(MODULES[name]).PROBLEM
+    problem: AnyProblem = import_module(MODULES[name]).PROBLEM
     return problem
 
 
-def every() -> list[Problem[Any, Any]]:
+def planning(name: object, purpose: str) -> Problem[Any, Any]:
+    """The problem, for a purpose that an estimate cannot serve, such as "plan to check"."""
+    problem = find(name)
+    if isinstance(problem, Estimation):
+        raise InputError(
+            f"{problem.name} gives an estimate, so there is no {purpose}",
+            "`steelcp solve` on the instance alone gives its figures.",
+        )
+    return problem
+
+
+def every() -> list[AnyProblem]:
     return [find(name) for name in MODULES]

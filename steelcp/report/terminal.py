@@ -21,7 +21,9 @@ def print_result(result: Result[Any], tables: Sequence[Table]) -> None:
     console = _console()
     for table in tables:
         _print_table(console, table, most=MAX_ROWS)
-    if result.plan is None:
+    if result.estimate:
+        lines = list(result.reasons)
+    elif result.plan is None:
         proven = result.status is Status.INFEASIBLE
         lines = ["No plan exists (infeasible):" if proven else "No plan was found (unknown):"]
         lines += _bullets(result.reasons)
