@@ -21,5 +21,7 @@ from steelcp.problems.cutting.instance import Stock as Stock
 from steelcp.problems.cutting.plan import Cut as Cut
 from steelcp.problems.cutting.plan import CuttingPlan as CuttingPlan
 from steelcp.problems.cutting.plan import Pattern as Pattern
+from steelcp.problems.queue.instance import OrderType as OrderType
+from steelcp.problems.queue.instance import QueueInstance as QueueInstance
 from steelcp.solving.formulation import Formulation as Formulation
 from steelcp.solving.formulation import Stage as Stage

@@ -9,7 +9,10 @@ from steelcp.core.problem import Estimation, Problem
 AnyProblem = Problem[Any, Any] | Estimation[Any]
 
 # Each module has a PROBLEM.
-MODULES = {"cutting": "steelcp.problems.cutting.problem"}
+MODULES = {
+    "cutting": "steelcp.problems.cutting.problem",
+    "queue": "steelcp.problems.queue.problem",
+}
 
 
 def find(name: object) -> AnyProblem:

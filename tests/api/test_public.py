@@ -50,8 +50,13 @@ def test_every_public_name_resolves_and_is_in_the_manual():
 def test_saved_files_of_every_format_open_whole(folder):
     saved = json.loads((folder / "result.json").read_text())
     instance = steelcp.read(folder / "instance.json")
-    plan = steelcp.read_plan(folder / "result.json", instance)
     assert instance.to_dict() == json.loads((folder / "instance.json").read_text())
+    if saved["status"] == "estimate":
+        again = solve(instance).to_dict()
+        assert again.keys() >= saved.keys()
+        assert again["figures"] == pytest.approx(saved["figures"], rel=1e-4)
+        return
+    plan = steelcp.read_plan(folder / "result.json", instance)
     assert plan.to_dict() == saved["plan"]
     verdict = steelcp.check(instance, plan)
     assert (verdict.valid, verdict.figures) == (True, saved["figures"])

@@ -1,0 +1,1 @@
+"""Setup load and waiting on one machine whose orders arrive at random."""
