@@ -33,6 +33,8 @@ class Request:
     seed: int = 0
     # A limit on work, counted the same way on every run; one unit takes about a second.
     effort: float | None = None
+    # It may end once its solution is this close to its bound; that ending proves only the bound.
+    gap: float = 0.0
     # A solution to begin from, as (variable, value); a back end may pass over it.
     hint: Sequence[tuple[Any, float]] = ()
     # The model has nothing for presolve to remove, and a strong LP: go straight to that.

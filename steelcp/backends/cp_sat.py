@@ -110,6 +110,7 @@ def _solver(request: Request) -> Any:
     parameters.max_time_in_seconds = request.deadline.remaining
     parameters.num_workers = request.threads
     parameters.random_seed = request.seed
+    parameters.absolute_gap_limit = max(request.gap, parameters.absolute_gap_limit)
     parameters.catch_sigint_signal = False
     # Unless told otherwise, a few workers leave most rows out of the LP that bounds the search.
     parameters.linearization_level = 2

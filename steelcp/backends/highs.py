@@ -67,6 +67,7 @@ class Highs(Backend):
         matrix = Matrix.of(model)
         highs = quiet_highs(request.seed)
         highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_abs_gap", max(request.gap, 1e-6))
         highs.setOptionValue("mip_feasibility_tolerance", matrix.tolerance)
         highs.setOptionValue("time_limit", request.deadline.remaining)
         if request.lean:
@@ -113,7 +114,7 @@ def _conclude(highs: Any, matrix: Matrix, request: Request) -> Ending:
         request.on_solution(ColumnValues(highs.getSolution().col_value))
     ending = _ENDINGS[status]
     if ending is Ending.OPTIMAL:
-        request.on_bound(info.objective_function_value)
+        request.on_bound(info.mip_dual_bound if request.gap else info.objective_function_value)
     elif ending is Ending.STOPPED and matrix.integer.any() and info.mip_node_count > 0:
         request.on_bound(info.mip_dual_bound)
     return ending

@@ -66,6 +66,7 @@ def _parameters(request: Request, matrix: Matrix) -> Any:
         time_limit=datetime.timedelta(seconds=request.deadline.remaining),
         random_seed=request.seed,
         relative_gap_tolerance=0,
+        absolute_gap_tolerance=request.gap,
     )
     if request.effort is not None:
         parameters.node_limit = math.ceil(request.effort * _NODES_TIMES_ENTRIES / (entries + 500))

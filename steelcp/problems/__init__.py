@@ -11,6 +11,7 @@ AnyProblem = Problem[Any, Any] | Estimation[Any]
 # Each module has a PROBLEM.
 MODULES = {
     "cutting": "steelcp.problems.cutting.problem",
+    "rolling": "steelcp.problems.rolling.problem",
     "queue": "steelcp.problems.queue.problem",
 }
 

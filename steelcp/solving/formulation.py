@@ -50,8 +50,12 @@ class Formulation(Generic[PlanT]):
     def goal_bound(self, bound: float) -> Fraction:
         if self.unit is None:
             return Fraction(bound) + self.offset
-        noise = 1e-4 + 1e-10 * abs(bound)
-        return self.unit * math.ceil(bound - noise) + self.offset
+        return self.unit * whole_bound(bound) + self.offset
+
+
+def whole_bound(bound: float) -> int:
+    """A solver's bound on a whole number, rounded up past its noise."""
+    return math.ceil(bound - 1e-4 - 1e-10 * abs(bound))
 
 
 Builder = Callable[[InstanceT, Stage[PlanT]], Formulation[PlanT]]

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from steelcp.core.arrays import Floats, Integers
+from steelcp.core.deadline import Deadline
 from steelcp.problems.cutting.job import Job, Layout
 
 TOLERANCE = 1e-8
@@ -38,6 +39,15 @@ class Pricer(Protocol):
 
     def listing(self, market: Market, most: int) -> list[Layout] | None:
         """Every layout that earns more than its bar's price, or None if there are over `most`."""
+
+
+def pricer_for(job: Job, most_to_list: int, deadline: Deadline) -> Pricer:
+    layouts = job.layouts(most_to_list, deadline)
+    if layouts is not None:
+        return ListedPricer(job, layouts)
+    from steelcp.problems.cutting.search.knapsack_pricing import KnapsackPricer
+
+    return KnapsackPricer(job)
 
 
 def columns_per_pricing(items: int) -> int:

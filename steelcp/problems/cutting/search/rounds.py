@@ -18,7 +18,7 @@ from steelcp.problems.cutting.measures import measure
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.problems.cutting.search import greedy
 from steelcp.problems.cutting.search.columns import ColumnSearch
-from steelcp.problems.cutting.search.pricing import ListedPricer, Pricer
+from steelcp.problems.cutting.search.pricing import pricer_for
 from steelcp.solving.formulation import Stage
 from steelcp.solving.goals import BRIEF_EFFORT, optimise
 from steelcp.solving.parts import Rounds
@@ -135,18 +135,10 @@ class _Search:
     def _advance(self, goal: str, effort: float) -> None:
         key = (goal, self._run.can_prove(goal))
         if key not in self._columns or self._columns[key].ceilings != self._run.ceilings(goal):
-            self._columns[key] = ColumnSearch(self._run, goal, self._pricer())
+            listing = 0 if self._only_columns else _LAYOUTS_TO_PRICE
+            pricer = pricer_for(self._job, listing, self._run.deadline)
+            self._columns[key] = ColumnSearch(self._run, goal, pricer)
         self.credit("column-generation", "highs", partial(self._columns[key].advance, effort))
-
-    def _pricer(self) -> Pricer:
-        layouts = self._job.layouts(
-            0 if self._only_columns else _LAYOUTS_TO_PRICE, self._run.deadline
-        )
-        if layouts is not None:
-            return ListedPricer(self._job, layouts)
-        from steelcp.problems.cutting.search.knapsack_pricing import KnapsackPricer
-
-        return KnapsackPricer(self._job)
 
     def _reduce_patterns(self, effort: float, attempt: int) -> None:
         run = self._run

@@ -1,0 +1,158 @@
+% Rolling and cutting against due times. Time is divided into blocks; each lies between downtimes,
+% visits each size at most once, and serves its orders at its end.
+
+% The last row of setups is from the mill's state at time 0.
+int: n_sizes;
+set of int: SIZE = 1..n_sizes;
+set of int: STATE = 1..n_sizes + 1;
+array[STATE, SIZE] of int: setup;
+
+% A kind is a billet type.
+int: n_kinds;
+set of int: KIND = 1..n_kinds;
+array[KIND] of SIZE: size;
+array[KIND] of int: roll_time;
+
+int: n_blocks;
+set of int: BLOCK = 1..n_blocks;
+array[BLOCK] of int: latest;
+array[BLOCK, KIND] of int: most_rolled;
+
+% A window is a stretch between downtimes.
+int: n_windows;
+set of int: WINDOW = 1..n_windows;
+array[WINDOW] of int: opens;
+array[WINDOW] of int: closes;
+array[BLOCK, WINDOW] of bool: may_lie_in;
+
+% An item is one length of one kind.
+int: n_items;
+set of int: ITEM = 1..n_items;
+array[ITEM] of int: at_hand;
+array[ITEM] of int: surplus_cost;
+
+% An order that may follow no block is left out. Without `slips`, no order is late.
+int: n_orders;
+set of int: ORDER = 1..n_orders;
+array[ORDER] of int: due;
+array[ORDER] of bool: may_wait;
+array[ORDER, BLOCK] of bool: may_follow;
+array[ORDER, ITEM] of int: wants;
+bool: slips;
+
+int: n_patterns;
+set of int: PATTERN = 1..n_patterns;
+array[PATTERN] of KIND: kind;
+array[PATTERN, ITEM] of int: cuts;
+array[PATTERN] of int: waste_cost;
+
+% The goals are unmet pieces, delay and cost. Those before `goal` keep within their ceilings.
+1..3: goal;
+array[1..3] of int: ceiling;
+
+constraint assert(forall (k in KIND) (roll_time[k] > 0), "rolling must take time");
+constraint assert(forall (a in SIZE) (setup[a, a] = 0), "keeping the size takes no setup");
+
+int: horizon = max(latest);
+int: most = max(most_rolled);
+
+array[BLOCK, KIND] of var 0..most: rolled;
+array[BLOCK, PATTERN] of var 0..most: runs;
+array[BLOCK, SIZE] of var 0..1: visits;
+array[BLOCK, SIZE] of var SIZE: place;
+array[BLOCK, STATE, SIZE] of var 0..1: first_change;
+array[BLOCK, SIZE, SIZE] of var 0..1: change;
+array[BLOCK, SIZE] of var 0..1: stops;
+array[0..n_blocks, STATE] of var 0..1: state;
+array[BLOCK, WINDOW] of var 0..1: lies_in;
+array[0..n_blocks] of var 0..horizon: end_time;
+array[BLOCK] of var 0..horizon: delay;
+array[ORDER, BLOCK] of var 0..1: served;
+array[BLOCK, ITEM] of var 0..sum(wants): unmet;
+
+function var int: busy(BLOCK: b) = sum (a in STATE, s in SIZE) (first_change[b, a, s]);
+
+function var int: work(BLOCK: b) =
+  sum (k in KIND) (roll_time[k] * rolled[b, k])
+  + sum (s, t in SIZE) (setup[s, t] * change[b, s, t]);
+
+function var int: stock(BLOCK: b, ITEM: i) =
+  at_hand[i] + sum (c in 1..b) (
+    sum (p in PATTERN where cuts[p, i] > 0) (cuts[p, i] * runs[c, p])
+    + unmet[c, i]
+    - sum (o in ORDER) (wants[o, i] * served[o, c])
+  );
+
+% Each billet is cut to one pattern.
+constraint forall (b in BLOCK, k in KIND) (
+  rolled[b, k] <= most_rolled[b, k] /\
+  rolled[b, k] = sum (p in PATTERN where kind[p] = k) (runs[b, p])
+);
+
+% A size is visited exactly when a billet of it is rolled.
+constraint forall (b in BLOCK, s in SIZE) (
+  visits[b, s] <= sum (k in KIND where size[k] = s) (rolled[b, k]) /\
+  forall (k in KIND where size[k] = s) (rolled[b, k] <= most_rolled[b, k] * visits[b, s])
+);
+
+% A visit is entered once and left once, and the places of the visits rise along the path.
+constraint forall (b in BLOCK, s in SIZE) (
+  visits[b, s] = sum (a in STATE) (first_change[b, a, s]) + sum (t in SIZE) (change[b, t, s]) /\
+  visits[b, s] = stops[b, s] + sum (t in SIZE) (change[b, s, t]) /\
+  forall (t in SIZE) (place[b, t] >= place[b, s] + 1 - n_sizes * (1 - change[b, s, t]))
+);
+
+% A block starts from the state that the mill is in, and leaves it in its last size.
+constraint state[0, n_sizes + 1] = 1 /\ sum (state[0, ..]) = 1;
+constraint forall (b in BLOCK, a in STATE) (
+  sum (first_change[b, a, ..]) <= state[b - 1, a] /\
+  state[b, a] = state[b - 1, a] - sum (first_change[b, a, ..])
+                + if a in SIZE then stops[b, a] else 0 endif
+);
+
+% A block ends after its work, inside one window. Only its first setup may overlap a downtime.
+constraint end_time[0] = 0;
+constraint forall (b in BLOCK) (
+  end_time[b] >= end_time[b - 1] + work(b)
+                 + sum (a in STATE, s in SIZE) (setup[a, s] * first_change[b, a, s]) /\
+  sum (lies_in[b, ..]) = busy(b) /\
+  forall (w in WINDOW) (lies_in[b, w] <= may_lie_in[b, w]) /\
+  end_time[b] >= work(b) + sum (w in WINDOW) (opens[w] * lies_in[b, w]) /\
+  end_time[b] <= latest[b] - sum (w in WINDOW) (max(0, latest[b] - closes[w]) * lies_in[b, w])
+);
+
+% Each order is served after one of its blocks.
+constraint forall (o in ORDER) (
+  sum (served[o, ..]) = exists (may_follow[o, ..]) /\
+  forall (b in BLOCK) (served[o, b] <= may_follow[o, b])
+);
+
+% Where orders slip, a block serves one, and ends by its due time plus any delay that it may have.
+constraint forall (b in BLOCK) (
+  if slips then
+    sum (served[.., b]) <= 1 /\
+    end_time[b] <= latest[b] + delay[b]
+                   - sum (o in ORDER) (max(0, latest[b] - due[o]) * served[o, b]) /\
+    delay[b] <= latest[b] * sum (o in ORDER where may_wait[o]) (served[o, b])
+  else
+    delay[b] = 0
+  endif
+);
+
+% No more is taken than is there, and only an order that cannot wait goes short.
+constraint forall (b in BLOCK, i in ITEM) (
+  stock(b, i) >= 0 /\
+  unmet[b, i] <= sum (o in ORDER where not may_wait[o]) (wants[o, i] * served[o, b])
+);
+
+function var int: figure(1..3: g) =
+  if g = 1 then sum (unmet)
+  elseif g = 2 then sum (delay)
+  else sum (b in BLOCK, p in PATTERN) (waste_cost[p] * runs[b, p])
+       + sum (i in ITEM) (surplus_cost[i] * stock(n_blocks, i))
+  endif;
+
+% The earlier goals keep their values.
+constraint forall (g in 1..goal - 1) (figure(g) <= ceiling[g]);
+
+solve minimize figure(goal);

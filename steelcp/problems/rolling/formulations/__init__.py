@@ -1,0 +1,1 @@
+"""Declarative models of rolling. They differ in how they order a block's batches."""

@@ -1,0 +1,162 @@
+"""An order book and the mill that rolls it, as the user states them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.fields import Count, Meta, NonNegative, Positive, Text
+from steelcp.core.numbers import show
+from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
+from steelcp.core.setups import SetupTable, require_setups
+
+MAX_BILLET_TYPES = 200
+MAX_ORDERS = 1_000
+MAX_LINES = 20_000
+MAX_DOWNTIMES = 1_000
+MAX_BILLETS = 30_000
+MAX_PIECES_PER_BILLET = 1_000
+
+OnShortage = Literal["short", "delay"]
+
+
+class Billet(Record):
+    """A grade in a size. `length` is what can be cut from one after rolling."""
+
+    name: Text
+    grade: Text
+    size: Text
+    length: Positive
+    roll_time: Positive
+    common_lengths: tuple[Positive, ...] = ()
+    max_offcut: NonNegative | None = None
+    meta: Meta | None = None
+
+
+class Line(Record):
+    """Pieces of one length from one billet type: ordered, in inventory, or unmet."""
+
+    billet: Text
+    length: Positive
+    quantity: Count
+    meta: Meta | None = None
+
+
+class RollingOrder(Record):
+    name: Text
+    due: NonNegative
+    lines: Annotated[tuple[Line, ...], at_most(MAX_LINES)]
+    on_shortage: OnShortage | None = None
+    meta: Meta | None = None
+
+    def wanted(self) -> Counter[tuple[str, Decimal]]:
+        pieces: Counter[tuple[str, Decimal]] = Counter()
+        for line in self.lines:
+            pieces[line.billet, line.length] += line.quantity
+        return +pieces
+
+
+class Downtime(Record):
+    start: NonNegative
+    end: NonNegative
+    meta: Meta | None = None
+
+
+class RollingCosts(Record):
+    """Waste costs by length, and surplus by the piece."""
+
+    waste: NonNegative
+    common_surplus: NonNegative
+    special_surplus: NonNegative
+
+
+class RollingInstance(Instance):
+    """The billet types, the mill's setups and downtime, and the orders with their due times."""
+
+    problem: Literal["rolling"] = "rolling"
+    unit: Text | None = None
+    time_unit: Text | None = None
+    billets: Annotated[tuple[Billet, ...], Field(min_length=1), at_most(MAX_BILLET_TYPES)]
+    setup_time: SetupTable = Field(default_factory=dict)
+    initial_size: Text | None = None
+    orders: Annotated[tuple[RollingOrder, ...], at_most(MAX_ORDERS)]
+    inventory: Annotated[tuple[Line, ...], at_most(MAX_LINES)] = ()
+    downtime: Annotated[tuple[Downtime, ...], at_most(MAX_DOWNTIMES)] = ()
+    costs: RollingCosts
+    on_shortage: OnShortage = "short"
+
+    def may_be_late(self, order: RollingOrder) -> bool:
+        return (order.on_shortage or self.on_shortage) == "delay"
+
+    @property
+    def goals(self) -> tuple[str, ...]:
+        late = {self.may_be_late(order) for order in self.orders} or {False}
+        shortfalls = ["unmet"] * (False in late) + ["delay"] * (True in late)
+        return (*shortfalls, "cost", "setup_time")
+
+    def with_unit(self, length: Decimal) -> str:
+        return f"{show(length)} {self.unit}" if self.unit else show(length)
+
+    def _lines(self) -> Iterator[tuple[str, Line]]:
+        for index, order in enumerate(self.orders):
+            for row, line in enumerate(order.lines):
+                yield f"orders[{index}].lines[{row}]", line
+        for row, line in enumerate(self.inventory):
+            yield f"inventory[{row}]", line
+
+    @model_validator(mode="after")
+    def _resolve_names(self) -> Self:
+        require_unique((billet.name for billet in self.billets), "billets")
+        require_unique((order.name for order in self.orders), "orders")
+        billets = {billet.name: billet for billet in self.billets}
+        for place, line in self._lines():
+            if line.billet not in billets:
+                fix = suggest(line.billet, billets)
+                raise InputError(f"unknown billet {quoted(line.billet)}", fix, place=place)
+            if line.length > (most := billets[line.billet].length):
+                raise InputError(
+                    f"{self.with_unit(line.length)} is {self.with_unit(line.length - most)} "
+                    f"longer than the billet {quoted(line.billet)}",
+                    "Shorten it, or name a longer billet.",
+                    place=place,
+                )
+        for row, stop in enumerate(self.downtime):
+            if stop.end <= stop.start:
+                fix = "Give an end after the start."
+                raise InputError("it ends as it starts, or before", fix, place=f"downtime[{row}]")
+        return self
+
+    @model_validator(mode="after")
+    def _resolve_setups(self) -> Self:
+        """The table may be the whole mill's, with sizes that no billet here has."""
+        sizes = list(dict.fromkeys(billet.size for billet in self.billets))
+        table = {
+            origin: {target: time for target, time in row.items() if target in sizes}
+            for origin, row in self.setup_time.items()
+        }
+        require_setups({a: table.get(a, {}) for a in sizes}, sizes, "setup_time", "size")
+        initial = self.initial_size
+        if initial is not None and initial not in sizes:
+            if initial not in table:
+                fix = suggest(initial, sizes)
+                raise InputError(f"unknown size {quoted(initial)}", fix, place="initial_size")
+            if missing := [size for size in sizes if size not in table[initial]]:
+                cause = f"the setup from {quoted(initial)} to {quoted(missing[0])} is missing"
+                raise InputError(cause, "Add it; write 0 if there is none.", place="setup_time")
+        return self
+
+    @model_validator(mode="after")
+    def _refuse_oversize(self) -> Self:
+        lengths = {billet.name: billet.length for billet in self.billets}
+        lines = [line for order in self.orders for line in order.lines]
+        holds = [int(lengths[line.billet] / line.length) for line in lines]
+        billets = sum(-(-line.quantity // most) for line, most in zip(lines, holds, strict=True))
+        require_within(len(lines), MAX_LINES, "order lines", "orders")
+        require_within(
+            max(holds, default=0), MAX_PIECES_PER_BILLET, "pieces from a billet", "orders"
+        )
+        require_within(billets, MAX_BILLETS, "billets to roll", "orders")
+        return self

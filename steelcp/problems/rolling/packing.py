@@ -1,0 +1,78 @@
+"""Patterns for a billet type: listed, or made greedily for the pieces that are lacking."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from steelcp.core.deadline import Deadline
+from steelcp.problems.cutting.fillings import Counts, TooManyFillingsError, filling_with
+from steelcp.problems.rolling.mill import Kind
+
+_STEPS = 200_000
+
+
+def listed(kind: Kind, most: int, deadline: Deadline, *, for_cost: bool) -> list[Counts] | None:
+    """Every pattern that no added piece improves, or None if there are too many to list."""
+    layouts = kind.job.layouts(most, deadline)
+    return (
+        None
+        if layouts is None
+        else full(kind, (each.counts for each in layouts), for_cost=for_cost)
+    )
+
+
+def full(kind: Kind, patterns: Iterable[Counts], *, for_cost: bool) -> list[Counts]:
+    items = kind.job.items
+    worthwhile = [
+        item.width
+        for item, cost, saving in zip(items, kind.surplus_costs, kind.savings, strict=True)
+        if not for_cost or saving >= cost
+    ]
+    if not worthwhile or not kind.job.bars:
+        return list(patterns)
+    least = kind.job.bars[0].window.capacity - min(worthwhile)
+    return [each for each in patterns if sum(items[i].width * n for i, n in each) > least]
+
+
+def pattern_with(kind: Kind, item: int) -> Counts | None:
+    """Some pattern that holds the item. Raises TooManyFillingsError if it cannot tell."""
+    if not kind.job.bars:
+        return None
+    widths, window = [each.width for each in kind.job.items], kind.job.bars[0].window
+    return filling_with(item, widths, [window.capacity] * len(widths), window, _STEPS)
+
+
+def cover(kind: Kind, stock: list[int], later: Sequence[int]) -> list[Counts]:
+    """Billets that lift the stock to 0 wherever they can; spare room goes to `later` needs.
+
+    `stock` is updated with what they make.
+    """
+    billets: list[Counts] = []
+    for lead in range(len(stock)):
+        while stock[lead] < 0 and (counts := _next_billet(kind, stock, later, lead)):
+            billets.append(counts)
+            for item, count in counts:
+                stock[item] += count
+    return billets
+
+
+def _next_billet(kind: Kind, stock: list[int], later: Sequence[int], lead: int) -> Counts | None:
+    if not kind.job.bars:
+        return None
+    items, window = kind.job.items, kind.job.bars[0].window
+    counts, room = [0] * len(items), window.capacity
+    now = [-have if item >= lead else 0 for item, have in enumerate(stock)]
+    soon = [need - have for need, have in zip(later, stock, strict=True)]
+    cheap = [
+        room * (saving >= cost)
+        for saving, cost in zip(kind.savings, kind.surplus_costs, strict=True)
+    ]
+    for wanted in (now, soon, cheap):
+        for item, each in enumerate(items):
+            taken = max(0, min(wanted[item] - counts[item], room // each.width))
+            counts[item] += taken
+            room -= taken * each.width
+    if window.capacity - room >= window.min_load:
+        return tuple((item, count) for item, count in enumerate(counts) if count)
+    with suppress(TooManyFillingsError):
+        return pattern_with(kind, lead)
+    return None

@@ -1,0 +1,74 @@
+"""Rolling, as the commands see it."""
+
+from collections.abc import Iterator, Mapping
+
+from steelcp.core.errors import InputError
+from steelcp.core.problem import Goals, Methods, Problem, TextFormat
+from steelcp.core.records import Record
+from steelcp.problems.rolling import view
+from steelcp.problems.rolling.bounds import RollingRun, least_delay, least_unmet, uncuttable
+from steelcp.problems.rolling.check import check
+from steelcp.problems.rolling.deliveries import with_deliveries
+from steelcp.problems.rolling.generate import Recipe, generate
+from steelcp.problems.rolling.instance import RollingInstance
+from steelcp.problems.rolling.mill import Mill
+from steelcp.problems.rolling.plan import RollingPlan
+from steelcp.problems.rolling.schedule import Schedule, schedule_of
+
+METHODS = {
+    "auto": "search.auto",
+    "paths": "formulations.paths",
+    "circuits": "formulations.circuits",
+    "slots": "formulations.slots",
+}
+
+
+class Rolling:
+    name = "rolling"
+    summary = "Roll and cut billets against due times"
+    instance_type = RollingInstance
+    plan_type = RollingPlan
+    recipe_type: type[Record] = Recipe
+    methods = Methods("steelcp.problems.rolling", METHODS)
+    formats: Mapping[str, TextFormat] = {}
+
+    check = staticmethod(check)
+    finish = staticmethod(with_deliveries)
+    overview = staticmethod(view.overview)
+    worksheet = staticmethod(view.programme)
+    generate = staticmethod(generate)
+
+    def goals(self, instance: RollingInstance) -> Goals:
+        return Goals(instance.goals, named=True, waived=instance.goals.index("cost"))
+
+    def screen(self, run: RollingRun) -> None:
+        if reasons := list(uncuttable(run.instance)):
+            run.rule_out(reasons)
+            return
+        mill = Mill.of(run.instance)
+        for goal in run.goals.names:
+            run.prove(goal, 0)
+        if "unmet" in run.goals.names:
+            run.prove("unmet", least_unmet(mill))
+        else:
+            run.prove("delay", least_delay(mill) * mill.tick)
+        if not mill.kinds:
+            run.offer(Schedule(mill, [], range(len(mill.orders))).plan())
+
+    def resume(
+        self, instance: RollingInstance, plan: RollingPlan, freeze_until: str | None
+    ) -> RollingPlan | None:
+        if freeze_until is not None:
+            raise InputError(
+                "a rolling plan cannot be frozen",
+                "Leave it out, and give what is rolled already as inventory.",
+                place="--freeze-until",
+            )
+        return schedule_of(instance, plan).plan()
+
+    def explain(self, run: RollingRun) -> Iterator[str]:
+        if not run.reasons:
+            yield "No patterns within max_offcut serve the orders that may not be short."
+
+
+PROBLEM: Problem[RollingInstance, RollingPlan] = Rolling()

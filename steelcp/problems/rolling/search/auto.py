@@ -1,0 +1,105 @@
+"""The best that the toolkit has for an order book."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count
+
+from steelcp import backends
+from steelcp.core.errors import ModelTooLargeError
+from steelcp.core.problem import Method, ModelKind
+from steelcp.core.run import Source
+from steelcp.problems.rolling import packing
+from steelcp.problems.rolling.bounds import RollingRun, least_delay
+from steelcp.problems.rolling.formulations import paths
+from steelcp.problems.rolling.formulations.in_order import solve_goal
+from steelcp.problems.rolling.mill import Mill
+from steelcp.problems.rolling.search.construct import first_schedule
+from steelcp.problems.rolling.search.on_time import OnTimeSearch
+from steelcp.problems.rolling.search.one_kind import Task, cheapest
+from steelcp.problems.rolling.search.polish import reduce_setups
+
+# An order book is small up to this many patterns a kind, and blocks times pairs of sizes.
+_PATTERNS_TO_LIST = 5000
+_CHANGES_IN_A_MODEL = 400
+_PIECES_IN_A_TINY_BOOK = 100
+_PASSES_PER_EFFORT = 6
+_EFFORT_PER_BOUND = 0.2
+
+
+def solve(run: RollingRun) -> None:
+    mill = Mill.of(run.instance)
+    run.offer(first_schedule(mill).plan())
+    if (backend := run.settings.backend) is not None:
+        name = "circuits" if ModelKind.CP_SAT in backends.find(backend).kinds else "paths"
+        run.source = Source(name, backend)
+        run.problem.methods[name].solve(run)
+        return
+    if _is_small(run, mill):
+        _solve_small(run, mill)
+    else:
+        _solve_large(run, mill)
+    reduce_setups(run)
+
+
+def _is_small(run: RollingRun, mill: Mill) -> bool:
+    blocks = len(mill.orders) + len(mill.windows)
+    return blocks * len(mill.sizes) ** 2 <= _CHANGES_IN_A_MODEL and all(
+        kind.job.layouts(_PATTERNS_TO_LIST, run.deadline) is not None for kind in mill.kinds
+    )
+
+
+def _solve_small(run: RollingRun, mill: Mill) -> None:
+    """Exact models with growing effort, and from the second round on the search between them."""
+    on_time = None if least_delay(mill) or mill.has_shortcuts else OnTimeSearch(run)
+    passes = _passes(run)
+    for number in count():
+        effort = 2.0**number
+        if on_time is not None:
+            on_time.advance(effort)
+            on_time = None if on_time.impossible else on_time
+        # On a tiny order book, the model is done before the search has even loaded.
+        tiny = sum(sum(kind.demand) for kind in mill.kinds) <= _PIECES_IN_A_TINY_BOOK
+        for _ in range(0 if tiny and not number else _PASSES_PER_EFFORT * 2**number):
+            if not run.proven("cost"):
+                next(passes)
+        for goal in run.goals.names[:-1]:
+            settling = goal == "cost" and on_time is not None and number < 2
+            if run.can_prove(goal) and not run.proven(goal) and not settling:
+                with suppress(ModelTooLargeError):
+                    solve_goal(run, goal, paths.build, backends.find("scip"), effort)
+        if run.proven("cost"):
+            return
+
+
+def _passes(run: RollingRun) -> Iterator[None]:
+    from steelcp.problems.rolling.search.neighbourhoods import NeighbourhoodSearch
+
+    yield from NeighbourhoodSearch(run).passes()
+
+
+def _solve_large(run: RollingRun, mill: Mill) -> None:
+    bounded = False
+    for _ in _passes(run):
+        if not bounded and not run.value("unmet"):
+            run.prove("cost", _cost_without_due_times(run, mill) * mill.step)
+            bounded = True
+        if run.proven("cost"):
+            return
+
+
+def _cost_without_due_times(run: RollingRun, mill: Mill) -> int:
+    """With nothing unmet, each kind costs at least what it would with all the time it wants."""
+    total = 0
+    for kind in mill.kinds:
+        patterns = packing.listed(kind, _PATTERNS_TO_LIST, run.deadline, for_cost=True)
+        if patterns:
+            task = Task(kind, patterns, [dict(enumerate(kind.demand))])
+            total += int(cheapest(task, {}, 0, _EFFORT_PER_BOUND, run.settings).bound)
+    return total
+
+
+METHOD = Method(
+    "Exact by decomposition for a few orders; a search over lots and patterns for a month",
+    solve,
+    (ModelKind.LINEAR, ModelKind.CP_SAT, ModelKind.MINIZINC),
+)

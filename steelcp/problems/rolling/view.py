@@ -1,0 +1,61 @@
+"""A rolling plan as tables."""
+
+from collections.abc import Sequence
+
+from steelcp.core.numbers import digits
+from steelcp.core.table import Cell, Table
+from steelcp.problems.cutting.view import cuts_text
+from steelcp.problems.rolling.check import setups
+from steelcp.problems.rolling.instance import Line, RollingInstance
+from steelcp.problems.rolling.plan import RollingPlan
+
+
+def overview(instance: RollingInstance, plan: RollingPlan) -> list[Table]:
+    unit = f" ({instance.time_unit})" if instance.time_unit else ""
+    batches: list[list[Cell]] = [
+        [
+            n,
+            b.billet,
+            setup or None,
+            b.start,
+            b.end,
+            sum(p.runs for p in b.patterns),
+            len(b.patterns),
+        ]
+        for n, (b, setup) in enumerate(zip(plan.batches, setups(instance, plan), strict=True), 1)
+    ]
+    dues = {order.name: order.due for order in instance.orders}
+    # Orders in trouble come first, since a long table is cut short.
+    listed = sorted(plan.orders, key=lambda order: not (order.delay or order.unmet))
+    orders: list[list[Cell]] = [
+        [o.name, dues[o.name], o.completed, o.delay or None, lines_text(o.unmet or ())]
+        for o in listed
+    ]
+    return [
+        Table(
+            f"Batches{unit}",
+            ["#", "billet", "setup", "start", "end", "billets", "patterns"],
+            batches,
+        ),
+        Table(f"Orders{unit}", ["order", "due", "completed", "delay", "unmet"], orders),
+    ]
+
+
+def programme(instance: RollingInstance, plan: RollingPlan | None) -> Table:
+    """A row for each pattern of each batch."""
+    lengths = {billet.name: billet.length for billet in instance.billets}
+    rows: list[list[Cell]] = [
+        [
+            *(number, batch.billet, batch.start, batch.end, pattern.runs, cuts_text(pattern.cuts)),
+            lengths[batch.billet] - sum(cut.length * cut.count for cut in pattern.cuts),
+        ]
+        for number, batch in enumerate(plan.batches if plan else (), 1)
+        for pattern in batch.patterns
+    ]
+    return Table(
+        "Programme", ["batch", "billet", "start", "end", "billets", "cuts", "offcut"], rows
+    )
+
+
+def lines_text(lines: Sequence[Line]) -> str | None:
+    return "; ".join(f"{x.quantity}×{digits(x.length)} of {x.billet}" for x in lines) or None
