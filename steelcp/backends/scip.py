@@ -70,6 +70,9 @@ def _parameters(request: Request, matrix: Matrix) -> Any:
     )
     if request.effort is not None:
         parameters.node_limit = math.ceil(request.effort * _NODES_TIMES_ENTRIES / (entries + 500))
+    if request.lean:
+        parameters.presolve, parameters.cuts = mathopt.Emphasis.OFF, mathopt.Emphasis.LOW
+        parameters.gscip.int_params["presolving/maxrestarts"] = 0
     parameters.gscip.bool_params["misc/catchctrlc"] = False
     parameters.gscip.real_params["numerics/feastol"] = matrix.tolerance
     return parameters

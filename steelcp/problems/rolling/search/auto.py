@@ -14,8 +14,8 @@ from steelcp.problems.rolling.formulations import paths
 from steelcp.problems.rolling.formulations.in_order import solve_goal
 from steelcp.problems.rolling.mill import Mill
 from steelcp.problems.rolling.search.construct import first_schedule
-from steelcp.problems.rolling.search.on_time import OnTimeSearch
-from steelcp.problems.rolling.search.one_kind import Task, cheapest
+from steelcp.problems.rolling.search.decomposition import Decomposition
+from steelcp.problems.rolling.search.one_kind import KindCutter
 from steelcp.problems.rolling.search.polish import reduce_setups
 
 # An order book is small up to this many patterns a kind, and blocks times pairs of sizes.
@@ -49,22 +49,26 @@ def _is_small(run: RollingRun, mill: Mill) -> bool:
 
 
 def _solve_small(run: RollingRun, mill: Mill) -> None:
-    """Exact models with growing effort, and from the second round on the search between them."""
-    on_time = None if least_delay(mill) or mill.has_shortcuts else OnTimeSearch(run)
-    passes = _passes(run)
+    """The decomposition, the search and the whole model in turn, with growing effort."""
+    first, passes = run.goals.names[0], _passes(run)
+    goals = [] if mill.has_shortcuts else [first] if least_delay(mill) else ["cost", first]
+    decompositions: dict[str, Decomposition] = {}
+    tiny = sum(sum(kind.demand) for kind in mill.kinds) <= _PIECES_IN_A_TINY_BOOK
     for number in count():
         effort = 2.0**number
-        if on_time is not None:
-            on_time.advance(effort)
-            on_time = None if on_time.impossible else on_time
+        for goal in goals:
+            if not run.proven(goal) and not (
+                goal in decompositions and decompositions[goal].finished
+            ):
+                if goal not in decompositions:
+                    decompositions[goal] = Decomposition(run, goal)
+                decompositions[goal].advance(effort)
         # On a tiny order book, the model is done before the search has even loaded.
-        tiny = sum(sum(kind.demand) for kind in mill.kinds) <= _PIECES_IN_A_TINY_BOOK
         for _ in range(0 if tiny and not number else _PASSES_PER_EFFORT * 2**number):
             if not run.proven("cost"):
                 next(passes)
-        for goal in run.goals.names[:-1]:
-            settling = goal == "cost" and on_time is not None and number < 2
-            if run.can_prove(goal) and not run.proven(goal) and not settling:
+        for goal in run.goals.names[:-1] if tiny or number > 1 else ():
+            if run.can_prove(goal) and not run.proven(goal):
                 with suppress(ModelTooLargeError):
                     solve_goal(run, goal, paths.build, backends.find("scip"), effort)
         if run.proven("cost"):
@@ -93,8 +97,8 @@ def _cost_without_due_times(run: RollingRun, mill: Mill) -> int:
     for kind in mill.kinds:
         patterns = packing.listed(kind, _PATTERNS_TO_LIST, run.deadline, for_cost=True)
         if patterns:
-            task = Task(kind, patterns, [dict(enumerate(kind.demand))])
-            total += int(cheapest(task, {}, 0, _EFFORT_PER_BOUND, run.settings).bound)
+            cutter = KindCutter(kind, patterns, [dict(enumerate(kind.demand))], run.settings)
+            total += int(cutter.cut((), _EFFORT_PER_BOUND).bound)
     return total
 
 
