@@ -11,7 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from steelcp import backends
@@ -21,6 +21,7 @@ from steelcp.problems.rolling.bounds import RollingRun
 from steelcp.problems.rolling.formulations.blocks import add_timetable, plan_of
 from steelcp.problems.rolling.formulations.paths import add_walk
 from steelcp.problems.rolling.formulations.scope import Scope
+from steelcp.problems.rolling.formulations.supply import Round, add_supply
 from steelcp.problems.rolling.mill import Kind
 from steelcp.problems.rolling.search.one_kind import Caps, Cutting, KindCutter
 from steelcp.solving.formulation import Stage, whole_bound
@@ -28,7 +29,8 @@ from steelcp.solving.modeller import Modeller
 
 # The master shares spare billets fairly: each further stretch of them is worth less.
 _STRETCHES = ((1, 8), (1, 4), (3, 2), (10, 1))
-_SPARE_GAP = 0.05
+# How far from the fairest share the master may stop, in steps of its goal.
+_SPARE_GAP = {"unmet": 0.3, "delay": 0.05, "cost": 0.05}
 _MASTER_SOLVES_PER_EFFORT = 30
 
 
@@ -42,6 +44,9 @@ class _Share(NamedTuple):
     value: Any
     # For a due time and a cap, the flag that the billets so far pass it.
     raised: dict[tuple[int, int], Any]
+
+    def caps(self, values: Values) -> Caps:
+        return tuple((due, values[so_far]) for due, so_far in enumerate(self.so_far))
 
 
 class Decomposition:
@@ -70,7 +75,7 @@ class Decomposition:
         run, goal = self._run, self._goal
         with ThreadPoolExecutor(run.settings.threads, "steelcp-kind") as pool:
             for _ in range(math.ceil(_MASTER_SOLVES_PER_EFFORT * effort)):
-                values = self._solve_master(effort / 8)
+                values = self._solve_master(effort)
                 changed = values is not None and self._answer(values, effort, pool)
                 on_time = not any(run.ceilings(goal).values())
                 if on_time and self._scope.complete:
@@ -88,7 +93,8 @@ class Decomposition:
                 by_block[blocks[0]].update(order.wants[index])
         asked = [by_block[block] for block in sorted(by_block)]
         cutter = KindCutter(kind, scope.patterns[index], asked, self._run.settings, self._goal)
-        value = modeller.model.add_variable(lb=0, ub=0 if self._goal == "delay" else math.inf)
+        most = {"unmet": sum(kind.demand), "delay": 0, "cost": math.inf}[self._goal]
+        value = modeller.model.add_variable(lb=0, ub=most, is_integer=self._goal == "unmet")
         share = _Share(cutter, [], [], value, {})
         loads = self._timetable.loads
         for block, pieces in zip(sorted(by_block), accumulate(asked), strict=True):
@@ -99,8 +105,8 @@ class Decomposition:
             share.so_far.append(so_far)
             share.fewest.append(kind.fewest_billets(pieces))
             self._add_spare(so_far, share.fewest[-1])
-            if self._goal == "unmet":
-                self._bound_unmet(kind, pieces, so_far, value)
+        if self._goal == "unmet":
+            self._bound_unmet(share, index, asked)
         return share
 
     def _add_spare(self, so_far: Any, fewest: int) -> None:
@@ -114,13 +120,15 @@ class Decomposition:
             gain - lacking * (worths[0] / max(1, fewest)) if self._goal == "unmet" else gain
         )
 
-    def _bound_unmet(self, kind: Kind, pieces: Counter[int], so_far: Any, unmet: Any) -> None:
-        """The width that the billets cannot hold is lacking, at best in the longest pieces."""
-        capacity = max((bar.window.capacity for bar in kind.job.bars), default=0)
-        needed = [(kind.job.items[i].width, max(0, n - kind.at_hand[i])) for i, n in pieces.items()]
-        for width, _ in needed:
-            capped = sum(min(width, each) * count for each, count in needed)
-            self._modeller.require(width * unmet + capacity * so_far >= capped, "")
+    def _bound_unmet(self, share: _Share, index: int, asked: list[Counter[int]]) -> None:
+        """What the kind lacks with fractional runs, without which the master would be blind."""
+        relaxed = self._modeller._replace(integer=self._modeller.amount)
+        rounds = [
+            Round(now - before, int(now.upper_bound), self._scope.patterns[index], pieces, pieces)
+            for (before, now), pieces in zip(pairwise([0, *share.so_far]), asked, strict=True)
+        ]
+        supply = add_supply(relaxed, self._scope.mill.kinds[index], str(index), rounds)
+        relaxed.require(share.value >= supply.unmet, "")
 
     def _solve_master(self, effort: float) -> Values | None:
         found: list[Values] = []
@@ -129,11 +137,13 @@ class Decomposition:
             self._run.deadline,
             found.append,
             bounds.append,
-            gap=_SPARE_GAP,
+            gap=_SPARE_GAP[self._goal],
             effort=effort,
             lean=True,
         )
-        ending = backends.find("scip").solve(self._modeller.model, request)
+        ending = backends.find("scip" if self._goal == "cost" else "highs").solve(
+            self._modeller.model, request
+        )
         self._run.deadline.check()
         if ending is Ending.INFEASIBLE:
             self.finished = True
@@ -144,21 +154,23 @@ class Decomposition:
     def _answer(self, values: Values, effort: float, pool: ThreadPoolExecutor) -> bool:
         """Cut the master's shares off, or make a plan of them. False if there is no new cut."""
         answers = list(pool.map(lambda share: self._examine(share, values, effort), self._shares))
-        whole, changed = [], False
+        changed = False
         for share, (caps, found) in zip(self._shares, answers, strict=True):
             if found.bound > values[share.value] + 0.5:
                 self._add_cut(share, caps, found.bound)
                 changed = True
-            if found.billets is not None and len(caps) == len(share.so_far):
-                whole.append(found.billets)
-        if len(whole) == len(self._shares):
-            self._offer(values, whole)
+        # While pieces are unmet, shares that are cut off still make a plan, and often a good one.
+        if changed and self._goal != "unmet":
+            return True
+        whole = list(pool.map(lambda s: s.cutter.cut(s.caps(values), effort).billets, self._shares))
+        if None not in whole:
+            self._offer(values, [billets or [] for billets in whole])
         return changed
 
     def _examine(self, share: _Share, values: Values, effort: float) -> tuple[Caps, Cutting]:
         """Bring in a kind's caps, the tightest first, until it is worse than the master believes
         or keeps them all. A cut on fewer caps rules out more."""
-        given = tuple((due, values[so_far]) for due, so_far in enumerate(share.so_far))
+        given = share.caps(values)
         tightest = sorted(given, key=lambda each: each[1] - share.fewest[each[0]])
         for count in range(len(given) + 1):
             caps = tuple(sorted(tightest[:count]))
