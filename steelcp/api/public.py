@@ -23,5 +23,15 @@ from steelcp.problems.cutting.plan import CuttingPlan as CuttingPlan
 from steelcp.problems.cutting.plan import Pattern as Pattern
 from steelcp.problems.queue.instance import OrderType as OrderType
 from steelcp.problems.queue.instance import QueueInstance as QueueInstance
+from steelcp.problems.rolling.instance import Billet as Billet
+from steelcp.problems.rolling.instance import Downtime as Downtime
+from steelcp.problems.rolling.instance import Line as Line
+from steelcp.problems.rolling.instance import RollingCosts as RollingCosts
+from steelcp.problems.rolling.instance import RollingInstance as RollingInstance
+from steelcp.problems.rolling.instance import RollingOrder as RollingOrder
+from steelcp.problems.rolling.plan import Batch as Batch
+from steelcp.problems.rolling.plan import BatchPattern as BatchPattern
+from steelcp.problems.rolling.plan import Delivery as Delivery
+from steelcp.problems.rolling.plan import RollingPlan as RollingPlan
 from steelcp.solving.formulation import Formulation as Formulation
 from steelcp.solving.formulation import Stage as Stage

@@ -45,6 +45,8 @@ class Order:
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Record | None = None
     freeze_until: str | None = None
+    # Stop once this goal is proven.
+    last_goal: str | None = None
 
     def __post_init__(self) -> None:
         if not (
@@ -112,6 +114,7 @@ def carry_out(
         instance,
         Settings(deadline, threads, int(order.seed), choice.backend, choice.options),
     )
+    run.stop_after(order.last_goal)
     began = deadline.elapsed
     digest = _digest(instance)
     deadline.reserve(_FINISHING_PER_HASHING * (deadline.elapsed - began))

@@ -10,7 +10,18 @@ from typing import NoReturn
 
 import click
 
-from steelcp.cli import check, convert, example, export, generate, listing, schema, setup, solve
+from steelcp.cli import (
+    check,
+    convert,
+    example,
+    export,
+    generate,
+    listing,
+    quote,
+    schema,
+    setup,
+    solve,
+)
 from steelcp.cli.common import ExitCode
 from steelcp.core.errors import InputError, SolverError, printable
 from steelcp.core.version import __version__
@@ -28,7 +39,7 @@ def steelcp() -> None:
     """
 
 
-for module in (solve, check, listing, example, generate, convert, export, schema, setup):
+for module in (solve, check, quote, listing, example, generate, convert, export, schema, setup):
     steelcp.add_command(module.command)
 
 

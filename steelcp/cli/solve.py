@@ -1,9 +1,7 @@
 """`steelcp solve`."""
 
-import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +16,7 @@ from steelcp.cli.common import (
     print_json,
     read_instance,
 )
+from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError
 
@@ -37,11 +36,7 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="auto, cp-sat, highs, scip, minizinc or minizinc:SOLVER.",
 )
-@click.option(
-    "--time-limit", default=30.0, metavar="S", help="For the whole command.  [default: 30]"
-)
-@click.option("--threads", type=int, metavar="N", help="By default, the cores available.")
-@click.option("--seed", default=0, metavar="N", help="For the random choices.  [default: 0]")
+@limit_options
 @method_options
 @click.option("--start", metavar="RESULT", help="An earlier plan to begin from.")
 @click.option("--freeze-until", metavar="T", help="Keep what that plan does up to this time.")
@@ -76,13 +71,13 @@ def command(
     from steelcp.api.writing import write
     from steelcp.report.progress import ProgressLine
 
-    _check_outputs(outputs, path)
+    check_outputs(outputs, path)
     instance = read_instance(path, **reading)
     plan = _start_plan(start, freeze_until, instance)
     order = Order(method, backend, time_limit, threads, seed, options, plan, freeze_until)
     deadline = Deadline(time_limit, started=cli.STARTED)
     line = ProgressLine(sys.stderr) if sys.stderr.isatty() and not quiet else None
-    with _signals_interrupt(deadline):
+    with signals_interrupt(deadline):
         try:
             result = carry_out(instance, order, deadline, line)
         finally:
@@ -95,19 +90,6 @@ def command(
         finally:
             _print(result, as_json, quiet)
     return ExitCode.OK if result.answered else ExitCode.NO_PLAN
-
-
-def _check_outputs(outputs: Sequence[Path], instance_path: str) -> None:
-    from steelcp.api.writing import RESULT_EXTENSIONS
-    from steelcp.files.output import check_writable, output_format
-
-    for output in outputs:
-        output_format(output, RESULT_EXTENSIONS)
-        check_writable(output)
-        if output.exists() and Path(instance_path).exists() and output.samefile(instance_path):
-            raise InputError(
-                "the result would overwrite the instance", "Pick another name.", source=str(output)
-            )
 
 
 def _start_plan(
@@ -125,18 +107,6 @@ def _start_plan(
             "this result has no plan to start from", "Leave out --start.", source=start
         )
     return plan
-
-
-@contextmanager
-def _signals_interrupt(deadline: Deadline) -> Iterator[None]:
-    """Ctrl-C ends the search and nothing else, however often it is pressed."""
-    stops = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(stop, lambda *_: deadline.interrupt()) for stop in stops]
-    try:
-        yield
-    finally:
-        for stop, handler in zip(stops, before, strict=True):
-            signal.signal(stop, signal.SIG_IGN if deadline.interrupted else handler)
 
 
 def _print(result: "Result[Any]", as_json: bool, quiet: bool) -> None:

@@ -18,7 +18,18 @@ class Deadline:
     def __init__(self, seconds: float, *, started: float | None = None) -> None:
         self._started = time.monotonic() if started is None else started
         self._seconds = seconds
-        self.interrupted = False
+        self._interrupted = False
+        self._whole: Deadline | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self._whole is not None and self._whole.interrupted)
+
+    def part(self, share: float) -> "Deadline":
+        """A share of the time that is left, for one of several solves."""
+        part = Deadline(self.elapsed + share * self.remaining, started=self._started)
+        part._whole = self
+        return part
 
     @property
     def elapsed(self) -> float:
@@ -36,8 +47,11 @@ class Deadline:
         """Keep time back for the work that follows the search, but never most of what is left."""
         self._seconds -= min(seconds, self.remaining / 2)
 
+    def end(self) -> None:
+        self._seconds = 0
+
     def interrupt(self) -> None:
-        self.interrupted = True
+        self._interrupted = True
 
     def check(self) -> None:
         """Called from long loops in Python, which nothing else can stop."""

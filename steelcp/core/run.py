@@ -69,6 +69,7 @@ class Run(Generic[InstanceT, PlanT]):
         self.source: Source | None = None
         self.trace: list[tuple[float, float | None, float | None]] = []
         self._traced = self.goals.names[0]
+        self._last_goal: str | None = None
         self._bounds: dict[str, Fraction] = {}
         self._lock = threading.RLock()
 
@@ -77,6 +78,10 @@ class Run(Generic[InstanceT, PlanT]):
         child = Run(self.problem, instance, self.settings)
         self.problem.screen(child)
         return child
+
+    def stop_after(self, goal: str | None) -> None:
+        """End the time as soon as this goal is proven: the later ones are of no interest."""
+        self._last_goal = goal
 
     def offer(self, plan: PlanT) -> bool:
         """Check a plan and keep it if it is better. A plan that breaks a rule is our fault."""
@@ -167,6 +172,8 @@ class Run(Generic[InstanceT, PlanT]):
     def _record(self) -> None:
         if self.infeasible and self.best:
             raise SolverError("an instance with a valid plan was called infeasible")
+        if self._last_goal is not None and self.proven(self._last_goal):
+            self.deadline.end()
         first = self.standing()[1][0]
         if first.name != self._traced:
             self._traced, self.trace = first.name, []

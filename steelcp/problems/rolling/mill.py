@@ -185,7 +185,8 @@ class Mill:
 
     def _windows(self, instance: RollingInstance) -> list[Window]:
         """The first starts at 0, even if it is empty; the last never ends."""
-        windows, start = [], 0
+        windows: list[Window] = []
+        start = 0
         for stop in sorted(instance.downtime, key=lambda stop: stop.start):
             if self.ticks(stop.start) > start or not windows:
                 windows.append(Window(start, self.ticks(stop.start)))

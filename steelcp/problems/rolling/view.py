@@ -8,6 +8,7 @@ from steelcp.problems.cutting.view import cuts_text
 from steelcp.problems.rolling.check import setups
 from steelcp.problems.rolling.instance import Line, RollingInstance
 from steelcp.problems.rolling.plan import RollingPlan
+from steelcp.problems.rolling.quote import Offer
 
 
 def overview(instance: RollingInstance, plan: RollingPlan) -> list[Table]:
@@ -54,6 +55,22 @@ def programme(instance: RollingInstance, plan: RollingPlan | None) -> Table:
     ]
     return Table(
         "Programme", ["batch", "billet", "start", "end", "billets", "cuts", "offcut"], rows
+    )
+
+
+def offers_table(instance: RollingInstance, offers: Sequence[Offer]) -> Table:
+    unit = f" ({instance.time_unit})" if instance.time_unit else ""
+    rows: list[list[Cell]] = [
+        [
+            *(offer.order, offer.due, "not possible" if offer.delay is None else offer.delay),
+            *(sum(line.quantity for line in offer.short), lines_text(offer.short)),
+        ]
+        for offer in offers
+    ]
+    return Table(
+        f"Offers{unit}",
+        ["order", "due", "all of it, later by", "or on time, short by", "namely"],
+        rows,
     )
 
 

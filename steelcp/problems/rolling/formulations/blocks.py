@@ -107,9 +107,9 @@ def plan_of(
     served: Sequence[int | None],
 ) -> RollingPlan:
     """From each block's billets by kind and its sizes in order, and each order's block."""
-    billets = []
+    billets: list[Rolled] = []
     for by_kind, sizes in zip(counts, tours, strict=True):
-        waiting = defaultdict(list)
+        waiting: dict[int, list[int]] = defaultdict(list)
         for index, count in enumerate(by_kind):
             waiting[mill.kinds[index].size] += [index] * count
         visits = Counter(sizes)

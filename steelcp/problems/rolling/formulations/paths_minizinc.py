@@ -1,6 +1,7 @@
 """The data and the decoding of `models/rolling/paths.mzn`."""
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def build(
     )
 
 
-def _calendar_data(scope: Scope) -> dict[str, object]:
+def _calendar_data(scope: Scope) -> dict[str, Any]:
     mill, calendar = scope.mill, scope.calendar
     blocks, horizon = range(len(calendar.latest)), max(calendar.latest)
     windows = range(max(each[-1] for each in calendar.windows) + 1)
@@ -74,7 +75,7 @@ def _calendar_data(scope: Scope) -> dict[str, object]:
     }
 
 
-def _piece_data(scope: Scope, owners: list[int]) -> dict[str, object]:
+def _piece_data(scope: Scope, owners: list[int]) -> dict[str, Any]:
     mill, patterns = scope.mill, list(chain(*scope.patterns))
     columns = {key: column for column, key in enumerate(mill.items.values())}
     cuts = np.zeros((len(patterns), len(columns)), np.int64)
@@ -97,7 +98,7 @@ def _piece_data(scope: Scope, owners: list[int]) -> dict[str, object]:
     }
 
 
-def _goal_data(scope: Scope) -> dict[str, object]:
+def _goal_data(scope: Scope) -> dict[str, Any]:
     return {
         "goal": _GOALS.index(scope.goal) + 1,
         "ceiling": [scope.ceilings.get(goal, 0) for goal in _GOALS],

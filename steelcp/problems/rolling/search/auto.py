@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache, partial
 from itertools import count
 
 from steelcp import backends
@@ -50,20 +51,14 @@ def _is_small(run: RollingRun, mill: Mill) -> bool:
 
 def _solve_small(run: RollingRun, mill: Mill) -> None:
     """The decomposition, the search and the whole model in turn, with growing effort."""
-    first, passes = run.goals.names[0], _passes(run)
-    goals = [] if mill.has_shortcuts else [first] if least_delay(mill) else ["cost", first]
-    decompositions: dict[str, Decomposition] = {}
+    passes, decompositions = _passes(run), cache(partial(Decomposition, run))
+    # On a tiny order book, the whole model is done before the search has even loaded.
     tiny = sum(sum(kind.demand) for kind in mill.kinds) <= _PIECES_IN_A_TINY_BOOK
     for number in count():
         effort = 2.0**number
-        for goal in goals:
-            if not run.proven(goal) and not (
-                goal in decompositions and decompositions[goal].finished
-            ):
-                if goal not in decompositions:
-                    decompositions[goal] = Decomposition(run, goal)
-                decompositions[goal].advance(effort)
-        # On a tiny order book, the model is done before the search has even loaded.
+        for goal in _goals_to_decompose(run, mill):
+            if not run.proven(goal) and not decompositions(goal).finished:
+                decompositions(goal).advance(effort)
         for _ in range(0 if tiny and not number else _PASSES_PER_EFFORT * 2**number):
             if not run.proven("cost"):
                 next(passes)
@@ -75,6 +70,15 @@ def _solve_small(run: RollingRun, mill: Mill) -> None:
             return
 
 
+def _goals_to_decompose(run: RollingRun, mill: Mill) -> Iterator[str]:
+    """An on-time plan settles the earlier goals, so it is looked for first."""
+    if mill.has_shortcuts:
+        return
+    if not least_delay(mill):
+        yield "cost"
+    yield from (goal for goal in run.earlier("cost") if not run.ceilings(goal).get("unmet"))
+
+
 def _passes(run: RollingRun) -> Iterator[None]:
     from steelcp.problems.rolling.search.neighbourhoods import NeighbourhoodSearch
 
@@ -84,7 +88,7 @@ def _passes(run: RollingRun) -> Iterator[None]:
 def _solve_large(run: RollingRun, mill: Mill) -> None:
     bounded = False
     for _ in _passes(run):
-        if not bounded and not run.value("unmet"):
+        if not bounded and not run.ceilings("cost").get("unmet"):
             run.prove("cost", _cost_without_due_times(run, mill) * mill.step)
             bounded = True
         if run.proven("cost"):

@@ -11,8 +11,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from steelcp import backends
 from steelcp.backends.contract import Ending, Request, Values
@@ -31,13 +32,18 @@ from steelcp.solving.modeller import Modeller
 _STRETCHES = ((1, 8), (1, 4), (3, 2), (10, 1))
 # How far from the fairest share the master may stop, in steps of its goal.
 _SPARE_GAP = {"unmet": 0.3, "delay": 0.05, "cost": 0.05}
-_MASTER_SOLVES_PER_EFFORT = 30
+# Fractional cutting makes the master slower and wiser; an easy book is done without it.
+_SOLVES_BEFORE_FRACTIONS = {"unmet": 0, "cost": 2}
+_MASTER_SOLVES_PER_EFFORT = 15
 
 
 class _Share(NamedTuple):
     """One kind in the master: by due time, its billets so far and the fewest that could do."""
 
     cutter: KindCutter
+    # For any cutting that keeps the caps, whatever it costs.
+    spare_cutter: KindCutter
+    asked: list[Counter[int]]
     so_far: list[Any]
     fewest: list[int]
     # What the master believes the kind to cost or lack.
@@ -57,7 +63,7 @@ class Decomposition:
 
     def __init__(self, run: RollingRun, goal: str) -> None:
         self._run, self._goal = run, goal
-        stage = replace(Stage.of(run, goal), ceilings={})
+        stage = replace(Stage.of(run, goal), ceilings={}, incumbent=None)
         self._scope = Scope(run.instance, stage, narrow=True, prune=False)
         self._modeller = Modeller.of_mathopt("rolling_shares")
         self._timetable = add_timetable(self._modeller, self._scope, add_walk)
@@ -65,9 +71,9 @@ class Decomposition:
         self._shares = [self._add_share(*each) for each in enumerate(self._scope.mill.kinds)]
         total = self._modeller.total([self._timetable.delay, *(s.value for s in self._shares)])
         # All spare billets together are worth less than half a step of the goal.
-        most = sum(size * worth for size, worth in _STRETCHES) * max(1, len(self._spare))
+        most = sum((size + 1) * worth for size, worth in _STRETCHES) * max(1, len(self._spare))
         self._modeller.model.minimize(total - self._modeller.total(self._spare) * (0.5 / most))
-        self._bound = 0
+        self._bound, self._solves = 0, 0
         # Set once it has nothing more to find.
         self.finished = False
 
@@ -92,10 +98,13 @@ class Decomposition:
             if blocks and index in order.wants:
                 by_block[blocks[0]].update(order.wants[index])
         asked = [by_block[block] for block in sorted(by_block)]
-        cutter = KindCutter(kind, scope.patterns[index], asked, self._run.settings, self._goal)
+        cutter = partial(KindCutter, kind, scope.patterns[index], asked, self._run.settings)
+        own = cutter(self._goal)
         most = {"unmet": sum(kind.demand), "delay": 0, "cost": math.inf}[self._goal]
         value = modeller.model.add_variable(lb=0, ub=most, is_integer=self._goal == "unmet")
-        share = _Share(cutter, [], [], value, {})
+        share = _Share(
+            own, cutter("delay") if self._goal == "cost" else own, asked, [], [], value, {}
+        )
         loads = self._timetable.loads
         for block, pieces in zip(sorted(by_block), accumulate(asked), strict=True):
             so_far = modeller.integer(0, sum(load.most[index] for load in loads), "")
@@ -105,8 +114,6 @@ class Decomposition:
             share.so_far.append(so_far)
             share.fewest.append(kind.fewest_billets(pieces))
             self._add_spare(so_far, share.fewest[-1])
-        if self._goal == "unmet":
-            self._bound_unmet(share, index, asked)
         return share
 
     def _add_spare(self, so_far: Any, fewest: int) -> None:
@@ -116,21 +123,29 @@ class Decomposition:
         modeller.require(so_far + lacking >= fewest + modeller.total(parts), "")
         worths = [worth for _, worth in _STRETCHES]
         gain = modeller.total(worth * part for worth, part in zip(worths, parts, strict=True))
-        self._spare.append(
-            gain - lacking * (worths[0] / max(1, fewest)) if self._goal == "unmet" else gain
-        )
+        # Never negative, or the master's bound would round up past its goal's value.
+        self._spare.append(gain + worths[0] * (1 - lacking / max(1, fewest)))
 
-    def _bound_unmet(self, share: _Share, index: int, asked: list[Counter[int]]) -> None:
-        """What the kind lacks with fractional runs, without which the master would be blind."""
+    def _add_fractional_cutting(self) -> None:
+        """Show the master what each kind costs or lacks at least, with runs in fractions."""
         relaxed = self._modeller._replace(integer=self._modeller.amount)
-        rounds = [
-            Round(now - before, int(now.upper_bound), self._scope.patterns[index], pieces, pieces)
-            for (before, now), pieces in zip(pairwise([0, *share.so_far]), asked, strict=True)
-        ]
-        supply = add_supply(relaxed, self._scope.mill.kinds[index], str(index), rounds)
-        relaxed.require(share.value >= supply.unmet, "")
+        for index, share in enumerate(self._shares):
+            patterns, may_lack = self._scope.patterns[index], self._goal == "unmet"
+            rounds = [
+                Round(
+                    now - before, int(now.upper_bound), patterns, asked, asked if may_lack else {}
+                )
+                for (before, now), asked in zip(
+                    pairwise([cast("Any", 0), *share.so_far]), share.asked, strict=True
+                )
+            ]
+            supply = add_supply(relaxed, self._scope.mill.kinds[index], str(index), rounds)
+            relaxed.require(share.value >= (supply.unmet if may_lack else supply.cost), "")
 
     def _solve_master(self, effort: float) -> Values | None:
+        if self._solves == _SOLVES_BEFORE_FRACTIONS.get(self._goal):
+            self._add_fractional_cutting()
+        self._solves += 1
         found: list[Values] = []
         bounds = [0.0]
         request = Request(
@@ -141,9 +156,9 @@ class Decomposition:
             effort=effort,
             lean=True,
         )
-        ending = backends.find("scip" if self._goal == "cost" else "highs").solve(
-            self._modeller.model, request
-        )
+        # SCIP is the quicker on the cuts alone, and HiGHS on the rest.
+        blind = self._goal == "cost" and self._solves <= _SOLVES_BEFORE_FRACTIONS["cost"]
+        ending = backends.find("scip" if blind else "highs").solve(self._modeller.model, request)
         self._run.deadline.check()
         if ending is Ending.INFEASIBLE:
             self.finished = True
@@ -159,10 +174,16 @@ class Decomposition:
             if found.bound > values[share.value] + 0.5:
                 self._add_cut(share, caps, found.bound)
                 changed = True
-        # While pieces are unmet, shares that are cut off still make a plan, and often a good one.
-        if changed and self._goal != "unmet":
-            return True
-        whole = list(pool.map(lambda s: s.cutter.cut(s.caps(values), effort).billets, self._shares))
+        whole = [
+            found.billets if len(caps) == len(s.so_far) else None
+            for s, (caps, found) in zip(self._shares, answers, strict=True)
+        ]
+        # Shares that are cut off still make a plan: often a good one while pieces are unmet, and
+        # better than none that is on time.
+        lacks_plan = any(self._run.ceilings(self._goal).values()) and self._solves > 2
+        for index, share in enumerate(self._shares if self._goal == "unmet" or lacks_plan else ()):
+            if whole[index] is None:
+                whole[index] = share.spare_cutter.cut(share.caps(values), effort).billets
         if None not in whole:
             self._offer(values, [billets or [] for billets in whole])
         return changed

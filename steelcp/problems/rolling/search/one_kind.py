@@ -26,7 +26,7 @@ class Cutting(NamedTuple):
 
 
 class KindCutter:
-    """Minimises the pieces unmet; or, with none unmet, the cost. For `delay` any cutting will do."""
+    """Minimises the pieces unmet, or the cost with none unmet. For `delay` any cutting does."""
 
     def __init__(
         self,

@@ -1,0 +1,84 @@
+"""`steelcp quote`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from steelcp import cli
+from steelcp.cli.common import PATH, print_json
+from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
+from steelcp.core.deadline import Deadline
+from steelcp.core.table import Table
+
+if TYPE_CHECKING:
+    from steelcp.api.quoting import Quote
+
+
+@click.command("quote")
+@click.argument("path", metavar="INSTANCE")
+@click.option("--accept-delay", multiple=True, metavar="ORDER", help="It takes everything, later.")
+@click.option("--accept-short", multiple=True, metavar="ORDER", help="It takes less, on time.")
+@click.option("--withdraw", multiple=True, metavar="ORDER", help="It is cancelled.")
+@limit_options
+@click.option("--save", type=PATH, help="Save the order book with the answers written in.")
+@click.option("-o", "--output", "outputs", multiple=True, type=PATH, help="Save its plan.")
+@click.option("--json", "as_json", is_flag=True, help="Print the offers and the plan as JSON.")
+def command(
+    path: str,
+    accept_delay: Sequence[str],
+    accept_short: Sequence[str],
+    withdraw: Sequence[str],
+    time_limit: float,
+    threads: int | None,
+    seed: int,
+    save: Path | None,
+    outputs: Sequence[Path],
+    as_json: bool,
+) -> None:
+    """Rolling: say what to offer each customer whose order cannot be met."""
+    from steelcp.api.quoting import Answers, quote
+    from steelcp.api.reading import read
+    from steelcp.api.solving import Order
+    from steelcp.api.writing import INSTANCE_EXTENSIONS, write
+    from steelcp.files.output import check_writable, output_format
+
+    check_outputs(outputs, path)
+    if save is not None:
+        output_format(save, INSTANCE_EXTENSIONS)
+        check_writable(save)
+    instance, order = read(path), Order("auto", "auto", time_limit, threads, seed)
+    deadline = Deadline(time_limit, started=cli.STARTED)
+    with signals_interrupt(deadline):
+        found = quote(instance, Answers(accept_delay, accept_short, withdraw), order, deadline)
+        try:
+            for output in outputs:
+                write(found.result, output)
+            if save is not None:
+                write(found.instance, save)
+        finally:
+            _print(found, as_json)
+
+
+def _print(found: "Quote", as_json: bool) -> None:
+    from steelcp.problems.rolling.view import offers_table
+    from steelcp.report.terminal import print_result, print_tables
+
+    if as_json:
+        print_json(found.to_dict())
+        return
+    answers = [
+        [
+            a["order"],
+            a["answer"],
+            a.get("delay"),
+            sum(x["quantity"] for x in a.get("unmet", ())) or None,
+        ]
+        for a in found.recorded
+    ]
+    recorded = Table("Answers recorded", ["order", "answer", "delay", "pieces less"], answers)
+    print_tables([recorded, offers_table(found.instance, found.offers)])
+    if not found.offers:
+        click.echo("Every order can be met on time.\n")
+    print_result(found.result, [])

@@ -1,0 +1,121 @@
+"""The negotiation of Lin (2010), section 3.4.2: what to offer each customer, and their answers."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.numbers import plain
+from steelcp.core.result import Result, Status
+from steelcp.problems.rolling.instance import Line, RollingInstance, RollingOrder
+from steelcp.problems.rolling.plan import Delivery, RollingPlan
+
+# Finds the least delay, from an instance, a plan to begin from, and how many solves will follow.
+Solver = Callable[[RollingInstance, RollingPlan, int], Result[RollingPlan]]
+
+
+@dataclass(frozen=True)
+class Offer:
+    """For an order that cannot be met: on time but short, or everything but later."""
+
+    order: str
+    due: Decimal
+    short: tuple[Line, ...]
+    # None if no delay gets it every piece.
+    delay: Decimal | None
+    # Whether no shorter delay is possible.
+    proven: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        later = self.delay is not None
+        return {
+            "order": self.order,
+            "due": plain(self.due),
+            "delay": plain(self.delay or 0) if later else None,
+            "new_due": plain(self.due + (self.delay or 0)) if later else None,
+            "delay_proven": self.proven,
+            "unmet": [line.to_dict() for line in self.short],
+        }
+
+
+def on_time_only(instance: RollingInstance) -> RollingInstance:
+    """Nobody is late until they have agreed to it."""
+    orders = tuple(order.trusted_copy(on_shortage=None) for order in instance.orders)
+    return instance.trusted_copy(orders=orders, on_shortage="short")
+
+
+def offers(instance: RollingInstance, plan: RollingPlan, solve: Solver) -> Iterator[Offer]:
+    """The offers for the orders that the plan leaves short, the earliest due first.
+
+    Each delay is the least found that keeps on time the orders that the plan meets, and the
+    earlier ones at their new due times. So all delays can be accepted together.
+    """
+    lacking = {delivery.name: delivery.unmet for delivery in plan.orders if delivery.unmet}
+    book = on_time_only(instance)
+    waiting = sorted((o for o in book.orders if o.name in lacking), key=lambda order: order.due)
+    while waiting:
+        order, *waiting = waiting
+        others = withdrawn(book, [each.name for each in waiting])
+        result = solve(
+            _may_wait(others, order.name), _serving_last(plan, book, order.name), len(waiting)
+        )
+        if result.plan is None or result.figures["unmet"]:
+            book = withdrawn(book, [order.name])
+            yield Offer(
+                order.name, order.due, lacking[order.name], None, result.status is Status.INFEASIBLE
+            )
+            continue
+        plan = result.plan
+        delay = next(each.delay for each in plan.orders if each.name == order.name)
+        book = delayed(book, order.name, delay)
+        proven = not delay or any(
+            g.name == "delay" and g.status is Status.OPTIMAL for g in result.goals
+        )
+        yield Offer(order.name, order.due, lacking[order.name], delay, proven)
+
+
+def _may_wait(instance: RollingInstance, name: str) -> RollingInstance:
+    orders = (o.trusted_copy(on_shortage="delay") if o.name == name else o for o in instance.orders)
+    return instance.trusted_copy(orders=tuple(orders))
+
+
+def _serving_last(plan: RollingPlan, instance: RollingInstance, name: str) -> RollingPlan:
+    """Served after all others, an order takes nothing that they have in the plan."""
+    wait = max(order.due for order in instance.orders) + 1
+    return plan.trusted_copy(orders=(Delivery.trusted(name=name, delay=wait),))
+
+
+def require_orders(instance: RollingInstance, names: Iterable[str]) -> None:
+    known = [order.name for order in instance.orders]
+    for name, count in Counter(names).items():
+        if name not in known:
+            raise InputError(f"there is no order {quoted(name)}", suggest(name, known))
+        if count > 1:
+            raise InputError(f"{quoted(name)} has two answers", "Give it one.")
+
+
+def withdrawn(instance: RollingInstance, names: Collection[str]) -> RollingInstance:
+    return instance.trusted_copy(orders=tuple(o for o in instance.orders if o.name not in names))
+
+
+def shortened(instance: RollingInstance, name: str, lines: Iterable[Line]) -> RollingInstance:
+    orders = (_less(order, lines) if order.name == name else order for order in instance.orders)
+    return instance.trusted_copy(orders=tuple(orders))
+
+
+def delayed(instance: RollingInstance, name: str, delay: Decimal) -> RollingInstance:
+    orders = (o.trusted_copy(due=o.due + delay) if o.name == name else o for o in instance.orders)
+    return instance.trusted_copy(orders=tuple(orders))
+
+
+def _less(order: RollingOrder, lacking: Iterable[Line]) -> RollingOrder:
+    """The order without these pieces, taken off its last lines first."""
+    off = Counter({(line.billet, line.length): line.quantity for line in lacking})
+    lines = []
+    for line in reversed(order.lines):
+        taken = min(line.quantity, off[line.billet, line.length])
+        off[line.billet, line.length] -= taken
+        lines.append(line.trusted_copy(quantity=line.quantity - taken))
+    return order.trusted_copy(lines=tuple(reversed(lines)))

@@ -1,0 +1,107 @@
+import json
+
+import pytest
+
+import steelcp
+from steelcp.problems.rolling.generate import Recipe, generate
+from tests.helpers import ROOT, example, solve
+from tests.problems.rolling.books import book, line, order
+
+
+def solve_until(instance, good_enough):
+    def stop(progress):
+        if progress.goal.value is not None and good_enough(progress.goal):
+            raise KeyboardInterrupt
+
+    return solve(instance, progress=stop)
+
+
+@pytest.mark.parametrize(("name", "cost"), [("roll-on-time", 114), ("roll-renegotiated", 16109)])
+def test_the_thesis_cases_are_proven(name, cost):
+    result = solve(example(name))
+    assert (result.status, result.goals[0].name, result.objective) == ("optimal", "cost", cost)
+    assert result.run.trace[-1][1:] == (cost, cost)
+
+
+@pytest.mark.parametrize(
+    ("name", "goal", "target"),
+    [("roll-tight-short", "unmet", 55), ("roll-tight-delay", "delay", 61900)],
+)
+def test_the_tight_cases_beat_the_thesis(name, goal, target):
+    result = solve_until(example(name), lambda open_goal: open_goal.value <= target)
+    assert result.goals[0].name == goal
+    assert result.bound <= result.objective <= target
+
+
+def test_a_generated_month_is_planned_on_time_and_improved():
+    month = generate(Recipe(), seed=1)
+    rolling = sum(
+        billet.roll_time * each.quantity * each.length / billet.length
+        for billet in month.billets
+        for lines in (o.lines for o in month.orders)
+        for each in lines
+        if each.billet == billet.name
+    )
+    assert float(rolling) / float(month.orders[-1].due) == pytest.approx(0.85, abs=0.01)
+    first = solve_until(month, lambda goal: goal.name == "cost").run.trace[0][1]
+    assert (
+        solve_until(month, lambda goal: goal.name == "cost" and goal.value < 0.8 * first).objective
+        < first
+    )
+
+
+def test_a_batch_is_split_only_where_an_order_or_a_downtime_needs_it():
+    def batches(first_due, **fields):
+        orders = [order("x", first_due, line(4, 6)), order("y", 99, line(4, 6))]
+        return [(each.start, each.end) for each in solve(book(*orders, **fields)).plan.batches]
+
+    assert batches(40) == [(0, 40)]
+    assert batches(20) == [(0, 20), (20, 40)]
+    assert batches(99, downtime=[{"start": 35, "end": 50}]) == [(0, 30), (50, 60)]
+
+
+def test_setup_time_is_least_when_nothing_else_is_at_stake():
+    orders = [order(str(n), 500 + n, line(4, 3), line(4, 3, "B")) for n in range(4)]
+    assert solve(book(*orders)).figures["setup_time"] == 3
+
+
+def test_decimal_times_and_meta_come_through():
+    billet = {
+        "name": "A",
+        "grade": "G",
+        "size": "s",
+        "length": 0.3,
+        "roll_time": 0.1,
+        "meta": {"h": 1},
+    }
+    orders = [order("x", 0.3, line(0.1, 9), meta={"customer": "K"})]
+    plan = solve(book(*orders, billets=[billet], setup_time={})).to_dict()["plan"]
+    assert plan["orders"] == [
+        {"name": "x", "delay": 0, "completed": 0.3, "unmet": [], "meta": {"customer": "K"}}
+    ]
+    assert plan["batches"][0]["meta"] == {"h": 1}
+
+
+def test_a_start_is_mended_for_a_new_order():
+    before = solve(book(order("x", 30, line(4, 6))))
+    after = solve(book(order("x", 30, line(4, 6)), order("y", 10, line(6, 2, "B"))), start=before)
+    assert (after.status, after.objective) == ("optimal", 2)
+
+
+def test_an_empty_order_book_has_an_empty_plan():
+    assert solve(book()).plan.batches == ()
+
+
+@pytest.mark.parametrize(
+    ("method", "file"),
+    [("slots", "m.lp"), ("paths", "m.mzn"), ("paths", "m.pb.txt"), ("circuits", "m.pb.txt")],
+)
+def test_models_are_exported(cli, tmp_path, method, file):
+    steelcp.write(book(order("x", 30, line(4, 6))), "book.json")
+    assert cli("export", "book.json", "--method", method, "-o", file).code == 0
+    assert "rolled" in (tmp_path / file).read_text()
+
+
+def test_the_published_schema_is_current(cli):
+    published = json.loads((ROOT / "schemas" / "rolling.schema.json").read_text())
+    assert cli("schema", "rolling").json == published
