@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from steelcp.api.solving import Order, carry_out
+from steelcp.api.solving import Order, carry_out, digest
 from steelcp.core.deadline import Deadline
-from steelcp.core.errors import InputError, quoted
-from steelcp.core.records import Instance
+from steelcp.core.errors import InputError, naming_source, quoted
+from steelcp.core.records import Instance, Record
 from steelcp.core.result import Result
+from steelcp.core.validation import validate
+from steelcp.files import json_format
+from steelcp.files.text import read_text, source_name
 from steelcp.problems.rolling import quote as desk
 from steelcp.problems.rolling.instance import RollingInstance
 from steelcp.problems.rolling.plan import RollingPlan
@@ -25,6 +28,12 @@ class Answers:
     delay: Sequence[str] = ()
     short: Sequence[str] = ()
     withdrawn: Sequence[str] = ()
+    # The saved quote that they answer; with none, the offers are worked out again.
+    to: str | None = None
+
+
+class _Offers(Record):
+    offers: tuple[Offer, ...]
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Quote:
         return {
             "format": QUOTE_FORMAT,
             "problem": self.instance.problem,
+            "instance_sha256": digest(self.instance),
             "answers": list(self.recorded),
             "offers": [each.to_dict() for each in self.offers],
             "result": self.result.to_dict(),
@@ -55,7 +65,10 @@ def quote(instance: Instance, answers: Answers, order: Order, deadline: Deadline
     book = instance
     recorded: list[dict[str, Any]] = []
     if answers.delay or answers.short:
-        _, offers = _plan_and_offers(book, order, deadline.part(_SHARE_OF_THE_ANSWERS))
+        if answers.to is None:
+            _, offers = _plan_and_offers(book, order, deadline.part(_SHARE_OF_THE_ANSWERS))
+        else:
+            offers = _saved_offers(answers.to, book)
         book, recorded = _answered(book, {offer.order: offer for offer in offers}, answers)
     book = desk.withdrawn(book, answers.withdrawn)
     recorded += [{"order": name, "answer": "withdraw"} for name in answers.withdrawn]
@@ -64,6 +77,16 @@ def quote(instance: Instance, answers: Answers, order: Order, deadline: Deadline
         start = replace(order, start=result.plan)
         result = carry_out(desk.on_time_only(book), start, deadline, None)
     return Quote(book, result, offers, recorded)
+
+
+def _saved_offers(path: str, book: RollingInstance) -> list[Offer]:
+    with naming_source(source_name(path)):
+        saved = json_format.loads(read_text(path))
+        if not isinstance(saved, dict) or saved.get("instance_sha256") != digest(book):
+            raise InputError(
+                "this is no quote on this order book", "Give `steelcp quote --json` of it."
+            )
+        return list(validate(_Offers, {"offers": saved.get("offers")}).offers)
 
 
 def _plan_and_offers(
@@ -91,11 +114,11 @@ def _answered(
             raise InputError(f"{quoted(name)} can be met in full", "It needs no answer.")
         terms = offer.to_dict()
         if name in answers.short:
-            book = desk.shortened(book, name, offer.short)
+            book = desk.shortened(book, name, offer.unmet)
             recorded.append({"order": name, "answer": "short", "unmet": terms["unmet"]})
         elif offer.delay is not None:
             book = desk.delayed(book, name, offer.delay)
             recorded.append({"order": name, "answer": "delay", "delay": terms["delay"]})
         else:
-            raise InputError(f"no delay gets {quoted(name)} every piece", "Use --accept-short.")
+            raise InputError(f"{quoted(name)} was offered no delay", "Use --accept-short.")
     return book, recorded

@@ -16,7 +16,7 @@ from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
 from steelcp.core.problem import AUTO, Estimation
 from steelcp.core.records import Instance, Record
-from steelcp.core.result import Progress, Result, RunInfo, Verdict
+from steelcp.core.result import Progress, Result, RunInfo, Trace, Verdict
 from steelcp.core.run import Run, Settings, Source
 from steelcp.core.validation import validate
 from steelcp.core.version import __version__
@@ -116,10 +116,10 @@ def carry_out(
     )
     run.stop_after(order.last_goal)
     began = deadline.elapsed
-    digest = _digest(instance)
+    sha256 = digest(instance)
     deadline.reserve(_FINISHING_PER_HASHING * (deadline.elapsed - began))
     supervise(run, lambda: _work(run, choice, order), progress)
-    return _result(run, choice, order, digest)
+    return _result(run, choice, order, sha256)
 
 
 def _plan_in(given: PlanLike | None, instance: Instance) -> Record | None:
@@ -133,7 +133,7 @@ def _estimated(
 ) -> Result[Any]:
     if order.start is not None:
         raise InputError(f"{problem.name} gives an estimate, not a plan", "Leave out the start.")
-    digest = _digest(instance)
+    sha256 = digest(instance)
     found, settings = estimate(
         problem,
         instance,
@@ -154,21 +154,12 @@ def _estimated(
         seconds=round(deadline.elapsed, 3),
         reasons=found.notes,
         plan=None,
-        run=RunInfo(
-            version=__version__,
-            instance_sha256=digest,
-            seed=settings.seed,
-            threads=settings.threads,
-            time_limit=plain(order.time_limit),
-            options=settings.options.to_dict(),
-            interrupted=deadline.interrupted,
-            trace=(),
-        ),
+        run=_run_info(order, settings, sha256, ()),
         estimate=found,
     )
 
 
-def _digest(instance: Instance) -> str:
+def digest(instance: Instance) -> str:
     return hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
 
 
@@ -198,14 +189,13 @@ def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:
             run.reasons.append(reason)
 
 
-def _result(run: Run[Any, Any], choice: Choice, order: Order, digest: str) -> Result[Any]:
+def _result(run: Run[Any, Any], choice: Choice, order: Order, sha256: str) -> Result[Any]:
     best, goals = run.standing()
     trace = tuple(run.trace)
     if best is not None:
         best = run.checked(run.problem.finish(run.instance, best.plan))
     asked = Source(choice.name, choice.backend)
-    source = run.source or asked if choice.name == AUTO else asked
-    settings = run.settings
+    source = (run.source or asked) if choice.name == AUTO else asked
     return Result(
         instance=run.instance,
         goals=goals,
@@ -215,16 +205,20 @@ def _result(run: Run[Any, Any], choice: Choice, order: Order, digest: str) -> Re
         seconds=round(run.deadline.elapsed, 3),
         reasons=() if best else tuple(run.reasons) or (_why_no_plan(run, choice),),
         plan=best.plan if best else None,
-        run=RunInfo(
-            version=__version__,
-            instance_sha256=digest,
-            seed=settings.seed,
-            threads=settings.threads,
-            time_limit=plain(order.time_limit),
-            options=choice.options.to_dict(),
-            interrupted=run.deadline.interrupted,
-            trace=trace,
-        ),
+        run=_run_info(order, run.settings, sha256, trace),
+    )
+
+
+def _run_info(order: Order, settings: Settings, sha256: str, trace: Trace) -> RunInfo:
+    return RunInfo(
+        version=__version__,
+        instance_sha256=sha256,
+        seed=settings.seed,
+        threads=settings.threads,
+        time_limit=plain(order.time_limit),
+        options=settings.options.to_dict(),
+        interrupted=settings.deadline.interrupted,
+        trace=trace,
     )
 
 

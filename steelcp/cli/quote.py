@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--accept-delay", multiple=True, metavar="ORDER", help="It takes everything, later.")
 @click.option("--accept-short", multiple=True, metavar="ORDER", help="It takes less, on time.")
 @click.option("--withdraw", multiple=True, metavar="ORDER", help="It is cancelled.")
+@click.option("--offers", metavar="QUOTE", help="The saved --json quote that they answer.")
 @limit_options
 @click.option("--save", type=PATH, help="Save the order book with the answers written in.")
 @click.option("-o", "--output", "outputs", multiple=True, type=PATH, help="Save its plan.")
@@ -30,6 +31,7 @@ def command(
     accept_delay: Sequence[str],
     accept_short: Sequence[str],
     withdraw: Sequence[str],
+    offers: str | None,
     time_limit: float,
     threads: int | None,
     seed: int,
@@ -51,7 +53,9 @@ def command(
     instance, order = read(path), Order("auto", "auto", time_limit, threads, seed)
     deadline = Deadline(time_limit, started=cli.STARTED)
     with signals_interrupt(deadline):
-        found = quote(instance, Answers(accept_delay, accept_short, withdraw), order, deadline)
+        found = quote(
+            instance, Answers(accept_delay, accept_short, withdraw, offers), order, deadline
+        )
         try:
             for output in outputs:
                 write(found.result, output)

@@ -11,6 +11,8 @@ from steelcp.core.records import Instance, Record
 from steelcp.core.version import RESULT_FORMAT
 
 PlanT = TypeVar("PlanT", bound=Record)
+# Rows of seconds, objective and bound.
+Trace = tuple[tuple[float, float | None, float | None], ...]
 
 
 class Status(StrEnum):
@@ -88,7 +90,7 @@ class RunInfo:
     time_limit: float
     options: Mapping[str, Any]
     interrupted: bool
-    trace: tuple[tuple[float, float | None, float | None], ...]
+    trace: Trace
 
 
 @dataclass(frozen=True)

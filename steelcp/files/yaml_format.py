@@ -152,7 +152,8 @@ def _plain(text: str) -> Any:
 
 
 def _spelt(number: float | Decimal) -> str:
-    return f"{Decimal(str(number)):f}"
+    text = f"{Decimal(str(number)):f}"
+    return text if "." in text else f"{text}.0"
 
 
 class _Writer(yaml.SafeDumper):
@@ -161,7 +162,6 @@ class _Writer(yaml.SafeDumper):
 
     def represent_number(self, number: float | Decimal) -> yaml.ScalarNode:
         text = _spelt(number)
-        text += ".0" * ("." not in text)
         tag = self.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
         return self.represent_scalar(tag, text)
 

@@ -66,8 +66,9 @@ def _own_solver(name: str | None) -> Any:
     known = solvers_by_name()
     if name in known:
         return known[name]
-    if tagged := driver().available_solvers().get(name):
-        return tagged[0]
+    for solver in driver().available_solvers().get(name, ()):
+        if solver in known.values():
+            return solver
     raise InputError(
         f"this MiniZinc has no solver {quoted(name)}", suggest(str(name), BACKEND.solvers())
     )

@@ -50,7 +50,8 @@ def solvers_by_name() -> dict[str, Any]:
     """MiniZinc's own solvers, by the last part of their id."""
     found = {}
     for tagged in driver().available_solvers().values():
-        for solver in tagged:
+        # A solver whose library is missing is listed all the same, with no version.
+        for solver in (each for each in tagged if each.version != "<unknown version>"):
             found[solver.id.rpartition(".")[2].removesuffix("_presolver")] = solver
     # Where both exist, Gecode itself goes before the one that is built in.
     for solver in driver().available_solvers().get("org.gecode.gecode", []):

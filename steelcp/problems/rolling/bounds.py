@@ -7,6 +7,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 from steelcp.core.errors import quoted
+from steelcp.core.numbers import counted
 from steelcp.core.run import Run
 from steelcp.problems.cutting.fillings import TooManyFillingsError
 from steelcp.problems.rolling.instance import RollingInstance
@@ -22,14 +23,20 @@ def uncuttable(instance: RollingInstance) -> Iterator[str]:
     mill = Mill.of(instance)
     for (name, length), (index, item) in mill.items.items():
         kind = mill.kinds[index]
-        strict = sum(o.wants.get(index, {}).get(item, 0) for o in mill.orders if o.may_be_late)
+        wanted, strict = 0, 0
+        for order in sorted(mill.orders, key=lambda order: order.due):
+            count = order.wants.get(index, {}).get(item, 0)
+            wanted += count
+            # Whoever is due earlier takes from the inventory first.
+            strict = wanted if count and order.may_be_late else strict
         if kind.billet.max_offcut is not None and strict > kind.at_hand[item]:
             with suppress(TooManyFillingsError):
                 if pattern_with(kind, item) is None:
+                    missing = counted(strict - kind.at_hand[item], "piece")
                     yield (
                         f"Every pattern with {instance.with_unit(length)} of {quoted(name)} leaves "
-                        f"more than max_offcut, and {strict - kind.at_hand[item]:,} pieces are "
-                        "missing for orders that may not be short."
+                        f"more than max_offcut, and {missing} "
+                        "would be missing for orders that may not be short."
                     )
 
 

@@ -23,10 +23,11 @@ class Taken(NamedTuple):
 
 def check(instance: RollingInstance, plan: RollingPlan) -> Verdict:
     billets = {billet.name: billet for billet in instance.billets}
-    if unknown := [batch.billet for batch in plan.batches if batch.billet not in billets]:
-        return Verdict((f"a batch rolls the unknown billet {quoted(unknown[0])}",), {}, None)
+    for index, batch in enumerate(plan.batches):
+        if batch.billet not in billets:
+            return Verdict((f"batches[{index}]: unknown billet {quoted(batch.billet)}",), {}, None)
     with exact_arithmetic():
-        asked = {key for order in instance.orders for key in order.wanted()}
+        asked = set(instance.demand())
         violations = [
             f"batches[{index}]: {violation}"
             for index, (batch, ready) in enumerate(

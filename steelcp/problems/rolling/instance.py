@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from steelcp.core.errors import InputError, quoted, suggest
 from steelcp.core.fields import Count, Meta, NonNegative, Positive, Text
-from steelcp.core.numbers import show
+from steelcp.core.numbers import common_unit, show
 from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
 from steelcp.core.setups import SetupTable, require_setups
 
@@ -19,6 +20,8 @@ MAX_LINES = 20_000
 MAX_DOWNTIMES = 1_000
 MAX_BILLETS = 30_000
 MAX_PIECES_PER_BILLET = 1_000
+# Solvers in floating point cannot tell finer steps apart.
+MAX_STEPS = {"times": 2 * 10**8, "costs": 10**10}
 
 OnShortage = Literal["short", "delay"]
 
@@ -100,6 +103,27 @@ class RollingInstance(Instance):
     def with_unit(self, length: Decimal) -> str:
         return f"{show(length)} {self.unit}" if self.unit else show(length)
 
+    def demand(self) -> dict[tuple[str, Decimal], int]:
+        """The pieces ordered of each length that may be cut, which a line of 0 allows too."""
+        pieces: Counter[tuple[str, Decimal]] = Counter()
+        for order in self.orders:
+            for line in order.lines:
+                pieces[line.billet, line.length] += line.quantity
+        return dict(pieces)
+
+    def times(self) -> Iterator[Decimal]:
+        yield from (billet.roll_time for billet in self.billets)
+        yield from (time for row in self.setup_time.values() for time in row.values())
+        yield from (order.due for order in self.orders)
+        yield from (time for stop in self.downtime for time in (stop.start, stop.end))
+
+    def cost_parts(self) -> Iterator[Fraction]:
+        """Every plan's cost is a whole combination of these."""
+        lengths = {line.length for order in self.orders for line in order.lines}
+        lengths.update(billet.length for billet in self.billets)
+        yield from (Fraction(self.costs.waste) * Fraction(length) for length in lengths)
+        yield from (Fraction(self.costs.common_surplus), Fraction(self.costs.special_surplus))
+
     def _lines(self) -> Iterator[tuple[str, Line]]:
         for index, order in enumerate(self.orders):
             for row, line in enumerate(order.lines):
@@ -159,4 +183,18 @@ class RollingInstance(Instance):
             max(holds, default=0), MAX_PIECES_PER_BILLET, "pieces from a billet", "orders"
         )
         require_within(billets, MAX_BILLETS, "billets to roll", "orders")
+        return self
+
+    @model_validator(mode="after")
+    def _refuse_too_fine(self) -> Self:
+        for what, values in (
+            ("times", [*map(Fraction, self.times())]),
+            ("costs", [*self.cost_parts()]),
+        ):
+            if max(values) > MAX_STEPS[what] * (step := common_unit(values)):
+                raise InputError(
+                    f"the {what} run to {show(max(values))} in steps of {show(step)}, "
+                    f"past the limit of {MAX_STEPS[what]:,} steps",
+                    "Round them to fewer decimal places.",
+                )
         return self

@@ -6,7 +6,7 @@ is a cutting job, whose items and patterns it uses.
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -83,12 +83,10 @@ class Window(NamedTuple):
 
 class Mill:
     def __init__(self, instance: RollingInstance) -> None:
-        self.tick = common_unit(_times(instance))
-        self.step = common_unit(_costs(instance))
+        self.tick = common_unit(instance.times())
+        self.step = common_unit(instance.cost_parts())
         wanted = [order.wanted() for order in instance.orders]
-        demand: Counter[tuple[str, Decimal]] = Counter()
-        for pieces in wanted:
-            demand.update(pieces)
+        demand = instance.demand()
         # A billet type that nobody asks for has no length to cut, so it is never rolled.
         ordered = {name for name, _ in demand}
         billets = [billet for billet in instance.billets if billet.name in ordered]
@@ -146,11 +144,11 @@ class Mill:
         return any(row[a] + self.setups[a][b] < row[b] for row in self.setups for a, b in pairs)
 
     def _kind(
-        self, instance: RollingInstance, billet: Billet, demand: Counter[tuple[str, Decimal]]
+        self, instance: RollingInstance, billet: Billet, demand: dict[tuple[str, Decimal], int]
     ) -> Kind:
         own = {length: count for (name, length), count in demand.items() if name == billet.name}
         cutting = CuttingInstance.trusted(
-            pieces=tuple(Piece.trusted(length=x, quantity=n) for x, n in own.items()),
+            pieces=tuple(Piece.trusted(length=length, quantity=1) for length in own),
             stock=(Stock.trusted(length=billet.length),),
             max_offcut=billet.length if billet.max_offcut is None else billet.max_offcut,
         )
@@ -192,21 +190,6 @@ class Mill:
                 windows.append(Window(start, self.ticks(stop.start)))
             start = max(start, self.ticks(stop.end))
         return [*windows, Window(start, FOREVER)]
-
-
-def _times(instance: RollingInstance) -> Iterator[Decimal]:
-    yield from (billet.roll_time for billet in instance.billets)
-    yield from (time for row in instance.setup_time.values() for time in row.values())
-    yield from (order.due for order in instance.orders)
-    yield from (time for stop in instance.downtime for time in (stop.start, stop.end))
-
-
-def _costs(instance: RollingInstance) -> Iterator[Fraction]:
-    costs = instance.costs
-    lengths = {line.length for order in instance.orders for line in order.lines}
-    lengths.update(billet.length for billet in instance.billets)
-    yield from (Fraction(costs.waste) * Fraction(length) for length in lengths)
-    yield from (Fraction(costs.common_surplus), Fraction(costs.special_surplus))
 
 
 _mill_of = once_for_each(Mill)

@@ -47,13 +47,16 @@ class Rolling:
             return
         mill = Mill.of(run.instance)
         for goal in run.goals.names:
-            run.prove(goal, 0)
+            # Where there is a setup to make, a bound of 0 on them would only mislead.
+            if goal != "setup_time" or not any(map(any, mill.setups)):
+                run.prove(goal, 0)
         if "unmet" in run.goals.names:
             run.prove("unmet", least_unmet(mill))
         else:
             run.prove("delay", least_delay(mill) * mill.tick)
-        if not mill.kinds:
+        if not any(order.wants for order in mill.orders):
             run.offer(Schedule(mill, [], range(len(mill.orders))).plan())
+            run.prove("setup_time", 0)
 
     def resume(
         self, instance: RollingInstance, plan: RollingPlan, freeze_until: str | None

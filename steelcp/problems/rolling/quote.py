@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from steelcp.core.errors import InputError, quoted, suggest
-from steelcp.core.numbers import plain
+from steelcp.core.fields import NonNegative, Text
+from steelcp.core.records import Record
 from steelcp.core.result import Result, Status
 from steelcp.problems.rolling.instance import Line, RollingInstance, RollingOrder
 from steelcp.problems.rolling.plan import Delivery, RollingPlan
@@ -16,28 +15,31 @@ from steelcp.problems.rolling.plan import Delivery, RollingPlan
 Solver = Callable[[RollingInstance, RollingPlan, int], Result[RollingPlan]]
 
 
-@dataclass(frozen=True)
-class Offer:
+class Offer(Record):
     """For an order that cannot be met: on time but short, or everything but later."""
 
-    order: str
-    due: Decimal
-    short: tuple[Line, ...]
-    # None if no delay gets it every piece.
-    delay: Decimal | None
-    # Whether no shorter delay is possible.
-    proven: bool
+    order: Text
+    due: NonNegative
+    # None if no delay was found that gets it every piece.
+    delay: NonNegative | None
+    new_due: NonNegative | None
+    # Whether no shorter delay is possible, or none at all.
+    delay_proven: bool
+    unmet: tuple[Line, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        later = self.delay is not None
-        return {
-            "order": self.order,
-            "due": plain(self.due),
-            "delay": plain(self.delay or 0) if later else None,
-            "new_due": plain(self.due + (self.delay or 0)) if later else None,
-            "delay_proven": self.proven,
-            "unmet": [line.to_dict() for line in self.short],
-        }
+    @classmethod
+    def of(
+        cls, order: RollingOrder, unmet: tuple[Line, ...], delay: Decimal | None, proven: bool
+    ) -> "Offer":
+        new_due = None if delay is None else order.due + delay
+        return cls(
+            order=order.name,
+            due=order.due,
+            delay=delay,
+            new_due=new_due,
+            delay_proven=proven,
+            unmet=unmet,
+        )
 
 
 def on_time_only(instance: RollingInstance) -> RollingInstance:
@@ -57,15 +59,13 @@ def offers(instance: RollingInstance, plan: RollingPlan, solve: Solver) -> Itera
     waiting = sorted((o for o in book.orders if o.name in lacking), key=lambda order: order.due)
     while waiting:
         order, *waiting = waiting
-        others = withdrawn(book, [each.name for each in waiting])
+        others = _set_aside(book, [each.name for each in waiting])
         result = solve(
             _may_wait(others, order.name), _serving_last(plan, book, order.name), len(waiting)
         )
         if result.plan is None or result.figures["unmet"]:
-            book = withdrawn(book, [order.name])
-            yield Offer(
-                order.name, order.due, lacking[order.name], None, result.status is Status.INFEASIBLE
-            )
+            book = _set_aside(book, [order.name])
+            yield Offer.of(order, lacking[order.name], None, result.status is Status.INFEASIBLE)
             continue
         plan = result.plan
         delay = next(each.delay for each in plan.orders if each.name == order.name)
@@ -73,7 +73,18 @@ def offers(instance: RollingInstance, plan: RollingPlan, solve: Solver) -> Itera
         proven = not delay or any(
             g.name == "delay" and g.status is Status.OPTIMAL for g in result.goals
         )
-        yield Offer(order.name, order.due, lacking[order.name], delay, proven)
+        yield Offer.of(order, lacking[order.name], delay, proven)
+
+
+def _set_aside(instance: RollingInstance, names: Collection[str]) -> RollingInstance:
+    """These orders get nothing, but their lengths may still be cut."""
+    orders = (
+        o.trusted_copy(lines=tuple(line.trusted_copy(quantity=0) for line in o.lines))
+        if o.name in names
+        else o
+        for o in instance.orders
+    )
+    return instance.trusted_copy(orders=tuple(orders))
 
 
 def _may_wait(instance: RollingInstance, name: str) -> RollingInstance:

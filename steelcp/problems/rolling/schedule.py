@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from steelcp.core.numbers import exact_arithmetic
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.numbers import exact_arithmetic, show
 from steelcp.problems.cutting.fillings import Counts
 from steelcp.problems.cutting.plan import Cut
 from steelcp.problems.rolling.instance import RollingInstance
@@ -74,10 +75,6 @@ class _Piles:
         """The billet that gives the last of so many more pieces."""
         at = bisect_left(self.totals[kind][item], self.taken[kind][item] + count)
         return self.places[kind][item][at]
-
-
-class NoPatternError(Exception):
-    """An order that may not be short needs a length for which no pattern was found."""
 
 
 class Schedule:
@@ -206,7 +203,13 @@ class Schedule:
         stock = [self._piles.ready(kind, item, FOREVER) - pieces.get(item, 0) for item in items]
         added = cover(self.mill.kinds[kind], stock, [0] * len(items))
         if min(stock) < 0:
-            raise NoPatternError
+            own = self.mill.kinds[kind]
+            length = f"{show(own.lengths[stock.index(min(stock))])} of {quoted(own.billet.name)}"
+            raise InputError(
+                f"no pattern within max_offcut was found for {length}, "
+                "which an order that may not be short needs",
+                "Raise max_offcut, or let that order be short.",
+            )
         self.billets += [Rolled(kind, counts) for counts in added]
         self._setup_time, taken = self._time(), self._piles.taken
         self._piles = _Piles(self.mill, self.billets)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from steelcp.core.numbers import digits
+from steelcp.core.numbers import digits, show
 from steelcp.core.table import Cell, Table
 from steelcp.problems.cutting.view import cuts_text
 from steelcp.problems.rolling.check import setups
@@ -62,8 +62,8 @@ def offers_table(instance: RollingInstance, offers: Sequence[Offer]) -> Table:
     unit = f" ({instance.time_unit})" if instance.time_unit else ""
     rows: list[list[Cell]] = [
         [
-            *(offer.order, offer.due, "not possible" if offer.delay is None else offer.delay),
-            *(sum(line.quantity for line in offer.short), lines_text(offer.short)),
+            *(offer.order, offer.due, _delay_text(offer)),
+            *(sum(line.quantity for line in offer.unmet), lines_text(offer.unmet)),
         ]
         for offer in offers
     ]
@@ -72,6 +72,14 @@ def offers_table(instance: RollingInstance, offers: Sequence[Offer]) -> Table:
         ["order", "due", "all of it, later by", "or on time, short by", "namely"],
         rows,
     )
+
+
+def _delay_text(offer: Offer) -> str:
+    if offer.delay is None:
+        return "not possible" if offer.delay_proven else "none found"
+    if not offer.delay:
+        return "0, if later orders give way"
+    return show(offer.delay) + ("" if offer.delay_proven else " (less may do)")
 
 
 def lines_text(lines: Sequence[Line]) -> str | None:

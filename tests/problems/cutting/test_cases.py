@@ -149,3 +149,24 @@ def test_two_stage_meets_the_papers_target_on_case_b():
     result = solve(example("cut-hbeam-b", objective=["surplus"]), method="two-stage")
     assert 7 <= result.objective <= 17
     assert (result.status, result.bound) == ("feasible", 0)
+
+
+@pytest.mark.parametrize("backend", ["auto", "highs", "scip", "cp-sat"])
+def test_millions_of_pieces_are_counted_exactly(backend):
+    plain = job(
+        [6000], {2150: 3_000_001, 1000: 2_500_003, 1400: 3_000_007, 700: 1}, objective="bars"
+    )
+    limited = job(
+        [6902], {3249: 1_563_294, 3011: 91_091, 3706: 3}, max_patterns=3, objective="bars"
+    )
+    for instance in (plain, limited):
+        result = solve(instance, backend=backend)
+        assert (result.status, result.objective) == (
+            "optimal",
+            solve(instance, method="patterns", backend="cp-sat").objective,
+        )
+
+
+def test_prices_with_many_digits_are_still_proven():
+    stock = [{"length": 4909, "cost": 100.3414891}, {"length": 6364.5}]
+    assert solve(job(stock, {901.3: 1, 3293.5: 2})).status == "optimal"

@@ -28,7 +28,7 @@ def tiny_book(seed):
         return {
             "billet": name,
             "length": rng.choice(lengths[name]),
-            "quantity": rng.randint(1, most),
+            "quantity": rng.randint(1, most) * (rng.random() < 0.9),
         }
 
     orders = [

@@ -105,3 +105,11 @@ def test_models_are_exported(cli, tmp_path, method, file):
 def test_the_published_schema_is_current(cli):
     published = json.loads((ROOT / "schemas" / "rolling.schema.json").read_text())
     assert cli("schema", "rolling").json == published
+
+
+def test_a_length_in_no_pattern_is_named_once_the_inventory_is_gone():
+    billet = {"name": "A", "grade": "G", "size": "s", "length": 12, "roll_time": 1, "max_offcut": 1}
+    orders = [order("x", 1, line(7, 2)), order("y", 9, line(7, 1), on_shortage="delay")]
+    result = solve(book(*orders, billets=[billet], setup_time={}, inventory=[line(7, 2)]))
+    assert result.status == "infeasible"
+    assert "7 of 'A' leaves more than max_offcut, and 1 piece" in result.reasons[0]

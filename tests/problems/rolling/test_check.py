@@ -82,6 +82,7 @@ def test_each_broken_rule_is_named(changes, message):
         ({"setup_time": {"small": {"large": 5}}}, "from 'large' to 'small' is missing"),
         ({"initial_size": "larg"}, "Did you mean 'large'"),
         ({"orders": [ORDERS[0]] * 2}, "'first' is named twice"),
+        ({"orders": [order("x", 100.000000001, line(4, 1))]}, "the times run to 100.000000001 in"),
         ({"downtime": [{"start": 5, "end": 5}]}, r"downtime\[0\]"),
         ({"orders": [order("x", 1, line(12, 10**6))]}, "billets to roll are past the limit"),
     ],

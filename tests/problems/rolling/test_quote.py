@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import steelcp
@@ -67,3 +69,25 @@ def test_the_table_shows_the_offers(cli):
 
 def test_only_rolling_is_quoted(cli):
     assert "no customers to quote" in cli("quote", example_path("cut-kerf-pairs")).err
+
+
+def test_answers_to_a_saved_quote_take_its_terms(quote, tmp_path):
+    saved = quote().json
+    saved["offers"][0]["delay"] = 77
+    (tmp_path / "quote.json").write_text(json.dumps(saved))
+    answer = ["--offers", "quote.json", "--accept-delay", "rush"]
+    assert quote(*answer).json["answers"] == [{"order": "rush", "answer": "delay", "delay": 77}]
+    steelcp.write(book(*ORDERS[:2]), "book.json")
+    assert "no quote on this order book" in quote(*answer).err
+
+
+def test_lengths_that_fill_each_others_billet_stay_allowed(cli):
+    billet = {"name": "A", "grade": "G", "size": "s", "length": 12, "roll_time": 2, "max_offcut": 1}
+    orders = [order("x", 1, line(7, 1)), order("y", 1, line(5, 1))]
+    steelcp.write(book(*orders, billets=[billet], setup_time={}), "book.json")
+    assert [offer["delay"] for offer in cli("quote", "book.json", "--json").json["offers"]] == [
+        1,
+        1,
+    ]
+    answers = ["--accept-short", "x", "--accept-delay", "y"]
+    assert cli("quote", "book.json", "--json", *answers).json["offers"] == []

@@ -100,7 +100,7 @@ def _cost_without_due_times(run: RollingRun, mill: Mill) -> int:
     total = 0
     for kind in mill.kinds:
         patterns = packing.listed(kind, _PATTERNS_TO_LIST, run.deadline, for_cost=True)
-        if patterns:
+        if patterns and any(kind.demand):
             cutter = KindCutter(kind, patterns, [dict(enumerate(kind.demand))], run.settings)
             total += int(cutter.cut((), _EFFORT_PER_BOUND).bound)
     return total

@@ -71,7 +71,8 @@ class NeighbourhoodSearch:
         prices = _PRICES_OF_TIME[self._cost_passes :]
         aim = Aim(goal, prices[0] if prices else self._rng.choice([0, 0, *_PRICES_OF_TIME]))
         self._cost_passes += goal == "cost"
-        kinds = self._rng.sample(range(len(self._mill.kinds)), len(self._mill.kinds))
+        kinds = sorted({kind for order in self._mill.orders for kind in order.wants})
+        self._rng.shuffle(kinds)
         # Kinds that are cut together can trade time.
         together = 1 if number < len(_PRICES_OF_TIME) else 1 + number % 2
         for first in range(0, len(kinds), together):
