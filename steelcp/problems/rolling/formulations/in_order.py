@@ -1,12 +1,15 @@
 """Takes a rolling formulation through the goals."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from steelcp.backends.contract import Backend
 from steelcp.core.problem import Method, ModelKind
-from steelcp.problems.rolling.bounds import RollingRun
+from steelcp.problems.rolling.bounds import RollingRun, least_delay
+from steelcp.problems.rolling.formulations.scope import RollingStage
 from steelcp.problems.rolling.instance import RollingInstance
+from steelcp.problems.rolling.mill import Mill
 from steelcp.problems.rolling.plan import RollingPlan
 from steelcp.problems.rolling.search.polish import reduce_setups
 from steelcp.solving.formulation import Formulation
@@ -16,18 +19,31 @@ from steelcp.solving.goals import chosen_backend, goals_in_order, optimise
 ScopedBuilder = Callable[..., Formulation[RollingPlan]]
 
 
+_EFFORT_WITHOUT_WASTE = 4.0
+
+
 def formulation_method(
-    summary: str, builders: Mapping[ModelKind, ScopedBuilder]
+    summary: str, builders: Mapping[ModelKind, ScopedBuilder], *, is_baseline: bool = False
 ) -> Method[RollingInstance, RollingPlan]:
-    return Method(summary, partial(_solve, builders=builders), tuple(builders), builders=builders)
+    solve = partial(_solve, builders=builders, is_baseline=is_baseline)
+    return Method(summary, solve, tuple(builders), builders=builders)
 
 
-def _solve(run: RollingRun, builders: Mapping[ModelKind, ScopedBuilder]) -> None:
+def _solve(run: RollingRun, builders: Mapping[ModelKind, ScopedBuilder], is_baseline: bool) -> None:
     backend, build = chosen_backend(run, builders)
+
+    def on_time_without_waste(
+        instance: RollingInstance, stage: RollingStage
+    ) -> Formulation[RollingPlan]:
+        return build(instance, replace(stage, ceilings={}), narrow=True)
+
+    # Such a plan settles the earlier goals, and rules out nearly every other pattern.
+    if not is_baseline and not least_delay(Mill.of(run.instance)):
+        optimise(run, "cost", on_time_without_waste, backend, _EFFORT_WITHOUT_WASTE)
     for goal, _ in goals_in_order(run):
         if goal == "setup_time":
             reduce_setups(run)
-        else:
+        elif not run.proven(goal):
             solve_goal(run, goal, build, backend)
 
 

@@ -20,7 +20,8 @@ MAX_VARIABLES = 500_000
 
 
 class Scope:
-    """With `narrow`, a restriction that is quick to solve and likely to hold a good plan.
+    """With `narrow`, a restriction that is quick to solve and likely to hold a good plan: the
+    orders in their present sequence where they slip, and else only patterns without waste.
 
     With `prune`, the patterns that the incumbent's cost rules out are dropped.
     """
@@ -45,8 +46,10 @@ class Scope:
         most_waste = (
             known.score.cost - 1 if prune and self.goal == "cost" and stage.incumbent else math.inf
         )
+        wasteless = narrow and not self.calendar.slips and self.goal == "cost"
+        most_waste = 0 if wasteless else most_waste
         self.patterns = [self._patterns(kind, most_waste) for kind in mill.kinds]
-        self.complete = self.calendar.complete
+        self.complete = self.calendar.complete and not wasteless
         self._last_needed = [self._last_block(kind) for kind in range(len(mill.kinds))]
         self.require_room(0)
 

@@ -88,4 +88,6 @@ def _add_stops(modeller: Modeller, mill: Mill, name: str, slots: list[list[Any]]
     return stops
 
 
-METHOD = formulation_method("Lin's model: a row of slots in each block", {ModelKind.LINEAR: build})
+METHOD = formulation_method(
+    "Lin's model: a row of slots in each block", {ModelKind.LINEAR: build}, is_baseline=True
+)

@@ -64,7 +64,7 @@ class Decomposition:
     def __init__(self, run: RollingRun, goal: str) -> None:
         self._run, self._goal = run, goal
         stage = replace(Stage.of(run, goal), ceilings={}, incumbent=None)
-        self._scope = Scope(run.instance, stage, narrow=True, prune=False)
+        self._scope = Scope(run.instance, stage, narrow=goal == "delay", prune=False)
         self._modeller = Modeller.of_mathopt("rolling_shares")
         self._timetable = add_timetable(self._modeller, self._scope, add_walk)
         self._spare: list[Any] = []
