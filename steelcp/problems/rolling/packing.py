@@ -1,6 +1,6 @@
 """Patterns for a billet type: listed, or made greedily for the pieces that are lacking."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from steelcp.core.deadline import Deadline
@@ -8,6 +8,7 @@ from steelcp.problems.cutting.fillings import Counts, TooManyFillingsError, fill
 from steelcp.problems.rolling.mill import Kind
 
 _STEPS = 200_000
+_BITS_FOR_AN_EXACT_FILL = 2_000_000
 
 
 def listed(kind: Kind, most: int, deadline: Deadline, *, for_cost: bool) -> list[Counts] | None:
@@ -66,13 +67,33 @@ def _next_billet(kind: Kind, stock: list[int], later: Sequence[int], lead: int) 
         room * (saving >= cost)
         for saving, cost in zip(kind.savings, kind.surplus_costs, strict=True)
     ]
+    counts[lead], room = 1, room - items[lead].width
+    widths = [each.width for each in items]
     for wanted in (now, soon, cheap):
-        for item, each in enumerate(items):
-            taken = max(0, min(wanted[item] - counts[item], room // each.width))
-            counts[item] += taken
-            room -= taken * each.width
+        limits = [max(0, most - count) for most, count in zip(wanted, counts, strict=True)]
+        for item in _fullest(widths, limits, room):
+            counts[item] += 1
+            room -= widths[item]
     if window.capacity - room >= window.min_load:
         return tuple((item, count) for item, count in enumerate(counts) if count)
     with suppress(TooManyFillingsError):
         return pattern_with(kind, lead)
     return None
+
+
+def _fullest(widths: Sequence[int], limits: Sequence[int], room: int) -> Iterator[int]:
+    """The pieces that fill the room best, the widest where there is a choice."""
+    pieces = [i for i, width in enumerate(widths) for _ in range(min(limits[i], room // width))]
+    # For each piece, the loads that the ones after it can make, as bits.
+    loads = [1]
+    exact = len(pieces) * room <= _BITS_FOR_AN_EXACT_FILL
+    if exact:
+        for item in reversed(pieces):
+            loads.append((loads[-1] | loads[-1] << widths[item]) & (2 << room) - 1)
+        room = loads.pop().bit_length() - 1
+    for item in pieces:
+        rest = room - widths[item]
+        reachable = loads.pop() if exact else -1
+        if rest >= 0 and reachable >> rest & 1:
+            room = rest
+            yield item
