@@ -3,69 +3,48 @@
 python benchmarks/rolling.py instances/roll-on-time.json --months 1 --time-limit 10
 """
 
-import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-STEELCP = [sys.executable, "-m", "steelcp"]
+from whole_command import arguments, generate, print_header, print_row, solve
+
 HEADER = ["Case", "Run", "Goal", "Value", "Bound", "First plan s", "Best plan s", "Command s"]
 HEADER += ["Waste", "Peak MB"]
 
 
 def measure(path: Path, run: str, time_limit: float) -> list[object]:
-    method, _, backend = run.partition("/")
-    how = ["--method", method, "--backend", backend or "auto", "--time-limit", str(time_limit)]
-    began = time.perf_counter()
-    with subprocess.Popen(
-        [*STEELCP, "solve", path, "--json", *how], stdout=subprocess.PIPE
-    ) as child:
-        result = json.load(child.stdout)
-        usage = os.wait4(child.pid, 0)[2]
-    seconds = time.perf_counter() - began
+    measured = solve(path, run, time_limit)
+    result, seconds, peak_mb = measured
     if result["plan"] is None:
-        return [path.stem, run, "no plan", *[""] * 4, f"{seconds:.1f}", "", usage.ru_maxrss // 1024]
+        return [path.stem, run, "no plan", *[""] * 4, f"{seconds:.1f}", "", peak_mb]
     lengths = {each["name"]: each["length"] for each in json.loads(path.read_text())["billets"]}
     rolled = sum(
         lengths[batch["billet"]] * pattern["runs"]
         for batch in result["plan"]["batches"]
         for pattern in batch["patterns"]
     )
-    plans = [(at, value) for at, value, _ in result["run"]["trace"] if value is not None]
-    best_at = next(at for at, value in plans if value == result["objective"])
     return [
         *(path.stem, run, result["goals"][0]["name"], f"{result['objective']:,}"),
         "proven" if result["status"] == "optimal" else f"{result['bound']:,}",
-        *(f"{each:.1f}" for each in (plans[0][0], best_at, seconds)),
-        *(f"{result['figures']['waste'] / rolled:.2%}", usage.ru_maxrss // 1024),
+        *(f"{each:.1f}" for each in (*measured.plan_times(), seconds)),
+        *(f"{result['figures']['waste'] / rolled:.2%}", peak_mb),
     ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("files", nargs="*", type=Path)
+    parser = arguments(__doc__)
     parser.add_argument("--months", nargs="+", default=[], metavar="SEED", help="generate these")
-    parser.add_argument("--run", action="append", metavar="METHOD[/BACKEND]", help="default: auto")
-    parser.add_argument("--time-limit", type=float, default=30)
     settings = parser.parse_args()
-    for line in (HEADER, ["---"] * len(HEADER)):
-        print(f"| {' | '.join(line)} |")
+    print_header(HEADER)
     with tempfile.TemporaryDirectory() as folder:
-        months = [Path(folder, f"month-{seed}.json") for seed in settings.months]
-        for seed, path in zip(settings.months, months, strict=True):
-            subprocess.run(
-                [*STEELCP, "generate", "rolling", "--seed", seed, "-o", path], check=True
-            )
+        months = [
+            generate("rolling", Path(folder, f"month-{seed}.json"), ["--seed", seed])
+            for seed in settings.months
+        ]
         for path in (*settings.files, *months):
             for run in settings.run or ["auto"]:
-                print(
-                    f"| {' | '.join(map(str, measure(path, run, settings.time_limit)))} |",
-                    flush=True,
-                )
+                print_row(measure(path, run, settings.time_limit))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The field types of instances and plans, with their limits."""
 
+import math
 import numbers
 import re
 from decimal import Decimal
@@ -56,6 +57,17 @@ def _exact(value: object, *, positive: bool) -> Decimal:
     )
 
 
+def non_negative(value: object) -> Decimal:
+    return _exact(value, positive=False)
+
+
+def _real(value: object) -> float:
+    number = float(_decimal(value))
+    if not math.isfinite(number):
+        raise InputError(f"{quoted(value)} is not a finite number", "Give a real value.")
+    return number
+
+
 def _whole(value: object, *, positive: bool) -> int:
     if type(value) is int and 0 < value <= MAX_NUMBER:
         return value
@@ -105,9 +117,11 @@ Positive = Annotated[
 ]
 NonNegative = Annotated[
     Decimal,
-    PlainValidator(partial(_exact, positive=False)),
+    PlainValidator(non_negative),
     WithJsonSchema({"type": "number", "minimum": 0, "maximum": MAX_NUMBER}),
 ]
+# A continuous time or quantity in a plan, which a solver gives in floating point.
+Real = Annotated[float, PlainValidator(_real), WithJsonSchema({"type": "number"})]
 Count = Annotated[
     int,
     PlainValidator(partial(_whole, positive=False)),

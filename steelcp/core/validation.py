@@ -76,4 +76,4 @@ def _records_in(annotation: Any) -> Iterator[type[Record]]:
 
 def _path(location: Location) -> str:
     steps = (f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in location)
-    return "".join(steps).removeprefix(".")
+    return "".join(steps).removeprefix(".").replace(".[", "[")
