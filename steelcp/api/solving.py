@@ -29,8 +29,6 @@ PlanLike = Record | Result[Any] | Mapping[str, Any]
 MAX_SECONDS = 10**7
 MAX_THREADS = 1024
 MAX_SEED = 2**31 - 2
-# Labelling, checking and saving a plan take about this many times as long as hashing its instance.
-_FINISHING_PER_HASHING = 8
 
 
 @dataclass(frozen=True)
@@ -117,7 +115,7 @@ def carry_out(
     run.stop_after(order.last_goal)
     began = deadline.elapsed
     sha256 = digest(instance)
-    deadline.reserve(_FINISHING_PER_HASHING * (deadline.elapsed - began))
+    deadline.reserve(instance.finishing_per_hashing * (deadline.elapsed - began))
     supervise(run, lambda: _work(run, choice, order), progress)
     return _result(run, choice, order, sha256)
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
@@ -18,6 +18,8 @@ MAX_TEXT = 10_000
 MAX_NESTING = 32
 
 _NUMBER_AS_TEXT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+# A large file repeats the same few whole numbers a million times.
+_shared_decimal = lru_cache(maxsize=4096)(Decimal)
 
 
 def _decimal(value: object) -> Decimal:
@@ -36,6 +38,8 @@ def _decimal(value: object) -> Decimal:
 
 
 def _exact(value: object, *, positive: bool) -> Decimal:
+    if type(value) is int and 0 < value <= MAX_NUMBER:
+        return _shared_decimal(value)
     number = _decimal(value)
     if not number.is_finite():
         raise InputError(f"{quoted(value)} is not a finite number", "Give a real value.")
@@ -77,7 +81,9 @@ def _whole(value: object, *, positive: bool) -> int:
     return int(number)
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
+    if type(value) is str and len(value) <= MAX_TEXT:
+        return value
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, str):
@@ -91,7 +97,7 @@ def _json_value(value: object, depth: int) -> Any:
     if depth > MAX_NESTING:
         raise InputError(f"nesting is past the limit of {MAX_NESTING} levels", "Flatten it.")
     if isinstance(value, dict):
-        return {_text(key): _json_value(inner, depth + 1) for key, inner in value.items()}
+        return {as_text(key): _json_value(inner, depth + 1) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [_json_value(inner, depth + 1) for inner in value]
     if value is None or isinstance(value, str | int):
@@ -133,6 +139,6 @@ PositiveCount = Annotated[
     WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}),
 ]
 Text = Annotated[
-    str, PlainValidator(_text), WithJsonSchema({"type": "string", "maxLength": MAX_TEXT})
+    str, PlainValidator(as_text), WithJsonSchema({"type": "string", "maxLength": MAX_TEXT})
 ]
 Meta = Annotated[dict[str, Any], PlainValidator(_meta), WithJsonSchema({"type": "object"})]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema
 
@@ -114,6 +114,9 @@ Moment = Annotated[datetime.date, PlainValidator(_moment), WithJsonSchema({"type
 
 class Instance(Record):
     """The fields that the instances of every problem have."""
+
+    # Finishing, checking and saving a plan take about this many times as long as hashing this.
+    finishing_per_hashing: ClassVar[float] = 8
 
     problem: str
     format: Literal[1] = 1

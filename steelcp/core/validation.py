@@ -64,7 +64,7 @@ def _fields_at(kind: type[Record], location: Location) -> list[str]:
     for step in location:
         if isinstance(step, str):
             kind = next(_records_in(kind.model_fields[step].annotation))
-    return list(kind.model_fields)
+    return [field.alias or name for name, field in kind.model_fields.items()]
 
 
 def _records_in(annotation: Any) -> Iterator[type[Record]]:
