@@ -46,10 +46,13 @@ class Kind(NamedTuple):
     def most_in_billet(self, item: int) -> int:
         return int(self.billet.length / self.lengths[item])
 
-    def fewest_billets(self, pieces: Mapping[int, int]) -> int:
-        """No fewer hold what the inventory lacks of these pieces."""
-        lacking = ((item, max(0, count - self.at_hand[item])) for item, count in pieces.items())
-        width = sum(self.job.items[item].width * count for item, count in lacking)
+    def fewest_billets(self, pieces: Mapping[int, int], unmet: int = 0) -> int:
+        """No fewer hold what the inventory lacks of these pieces, but for so many of them."""
+        width = 0
+        for item in sorted(pieces, key=self.lengths.__getitem__, reverse=True):
+            lacking = max(0, pieces[item] - self.at_hand[item])
+            width += self.job.items[item].width * max(0, lacking - unmet)
+            unmet = max(0, unmet - lacking)
         return -(-width // self.job.bars[0].window.capacity) if self.job.bars else 0
 
     def waste(self, counts: Counts) -> int:

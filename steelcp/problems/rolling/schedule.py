@@ -43,15 +43,18 @@ class Clock(NamedTuple):
     window: int = 0
     setup_time: int = 0
 
-    def after(self, index: int) -> "Clock":
+    def after(self, index: int, billets: int = 1) -> "Clock":
         mill, now, size, window, setup_time = self
         kind = mill.kinds[index]
         setup = mill.setups[size][kind.size]
-        while (end := max(now + setup, mill.windows[window].start) + kind.roll) > mill.windows[
-            window
-        ].end:
-            window += 1
-        return Clock(mill, end, kind.size, window, setup_time + setup)
+        now += setup
+        while True:
+            start, end = max(now, mill.windows[window].start), mill.windows[window].end
+            fit = max(0, (end - start) // kind.roll)
+            if fit >= billets:
+                now = start + billets * kind.roll
+                return Clock(mill, now, kind.size, window, setup_time + setup)
+            billets, window = billets - fit, window + 1
 
 
 class _Piles:

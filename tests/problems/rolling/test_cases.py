@@ -28,7 +28,8 @@ def test_the_thesis_cases_are_proven(name, cost):
     [("roll-tight-short", "unmet", 55), ("roll-tight-delay", "delay", 61900)],
 )
 def test_the_tight_cases_beat_the_thesis(name, goal, target):
-    result = solve_until(example(name), lambda open_goal: open_goal.value <= target)
+    # A goal that is proven gives way to the next one.
+    result = solve_until(example(name), lambda now: now.name != goal or now.value <= target)
     assert result.goals[0].name == goal
     assert result.bound <= result.objective <= target
 

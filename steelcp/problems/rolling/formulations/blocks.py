@@ -43,6 +43,8 @@ class Tour(NamedTuple):
     # By size, and last for the mill's state at time 0: whether the block leaves the mill in it.
     state: Sequence[Any]
     sizes: Callable[[Values], list[int]]
+    # By size: how often the block comes to it, if the formulation counts that.
+    visits: Sequence[Any] = ()
 
 
 # From a block's name, its load and the state that it begins in.

@@ -60,7 +60,7 @@ def add_walk(modeller: Modeller, mill: Mill, name: str, load: Load, before: Sequ
         return _euler_walk([size for size in sizes if values[starts[size]]], +left)
 
     later = total(mill.setups[a][b] * count for (a, b), count in changes.items())
-    return Tour(first_setup, later, total(starts), state, walk)
+    return Tour(first_setup, later, total(starts), state, walk, visits)
 
 
 def _connect(

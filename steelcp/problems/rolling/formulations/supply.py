@@ -48,7 +48,7 @@ def add_supply(modeller: Modeller, kind: Kind, name: str, rounds: Sequence[Round
         label, so_far = f"{name}_{number}", rounds[: number + 1]
         runs = _add_runs(modeller, label, so_far, all_runs[-1])
         all_runs.append(runs)
-        made = _output(modeller, kind, runs)
+        made = output(modeller, kind, runs)
         for item, allowed in each.may_lack.items():
             lacking.append(modeller.amount(0, kind.demand[item], f"unmet_{label}_{item}"))
             modeller.require(lacking[-1] <= allowed, f"may_lack_{label}_{item}")
@@ -79,7 +79,7 @@ def _add_runs(
     return runs
 
 
-def _output(modeller: Modeller, kind: Kind, runs: dict[Counts, Any]) -> list[Any]:
+def output(modeller: Modeller, kind: Kind, runs: dict[Counts, Any]) -> list[Any]:
     terms: list[list[Any]] = [[] for _ in kind.lengths]
     for counts, times in runs.items():
         for item, count in counts:

@@ -1,7 +1,6 @@
 """The best way to cut one kind for all its orders, given caps on its billets so far."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,10 +8,9 @@ from steelcp import backends
 from steelcp.backends.contract import Ending, Request, Values
 from steelcp.core.run import Settings
 from steelcp.problems.cutting.fillings import Counts
-from steelcp.problems.rolling.formulations.supply import Round, add_supply
 from steelcp.problems.rolling.mill import Kind
+from steelcp.problems.rolling.search.kind_model import KindModel
 from steelcp.solving.formulation import whole_bound
-from steelcp.solving.modeller import Modeller
 
 # By due time, counted among the kind's own: the most billets until then.
 Caps = tuple[tuple[int, int], ...]
@@ -39,6 +37,7 @@ class KindCutter:
         self._kind, self._patterns, self._asked = kind, patterns, asked
         self._settings, self._goal = settings, goal
         self._known: dict[Caps, tuple[Cutting, float]] = {}
+        self._tried: dict[tuple[Caps, float, int, float], Cutting] = {}
 
     def cut(self, caps: Caps, effort: float) -> Cutting:
         known, spent = self._known.get(caps, (None, 0.0))
@@ -46,13 +45,7 @@ class KindCutter:
             return known
         found = self.try_cut(caps, effort)
         if found.value > found.bound:
-            # Only patterns that waste less than that try cost can beat it.
-            useful = [
-                p
-                for p in self._patterns
-                if self._goal != "cost" or self._kind.waste(p) <= found.value
-            ]
-            whole = self._solve(useful, dict(caps), found.bound, effort)
+            whole = self._solve(self._patterns, caps, found.bound, found.value, effort)
             found = min(whole, found, key=lambda each: each.value)._replace(bound=whole.bound)
         self._known[caps] = found, effort
         return found
@@ -70,7 +63,9 @@ class KindCutter:
         if caps in self._known or not used or floor == math.inf:
             return self._known.get(caps, (Cutting(floor, math.inf, None),))[0]
         few = [each for each in self._patterns if each in used or self._fills_billet(each)]
-        found = self._solve(few, limits, floor, effort / 8)._replace(bound=floor)
+        if (key := (caps, floor, len(few), effort)) not in self._tried:
+            self._tried[key] = self._solve(few, caps, floor, math.inf, effort / 8)
+        found = self._tried[key]._replace(bound=floor)
         if found.value <= floor:
             self._known[caps] = found, effort
         return found
@@ -79,60 +74,26 @@ class KindCutter:
         load = sum(self._kind.job.items[item].width * count for item, count in counts)
         return load == self._kind.job.bars[0].window.capacity
 
-    def _rounds(
-        self, modeller: Modeller, patterns: Sequence[Counts], caps: Mapping[int, int]
-    ) -> list[Round]:
-        """A due time without a cap is no different from the next one."""
-        rounds: list[Round] = []
-        asked: Counter[int] = Counter()
-        for due, pieces in enumerate(self._asked):
-            asked.update(pieces)
-            if due in caps or due == len(self._asked) - 1:
-                most = caps.get(due, sum(self._kind.demand) + max(caps.values(), default=0))
-                billets = modeller.integer(0, most, f"new_{due}")
-                rounds.append(
-                    Round(billets, most, patterns, asked, asked if self._goal == "unmet" else {})
-                )
-                modeller.require(
-                    modeller.total(each.billets for each in rounds) <= most, f"cap_{due}"
-                )
-                asked = Counter()
-        return rounds
-
     def _solve(
-        self, patterns: Sequence[Counts], caps: Mapping[int, int], floor: float, effort: float
+        self, patterns: Sequence[Counts], caps: Caps, floor: float, ceiling: float, effort: float
     ) -> Cutting:
-        self._settings.deadline.check()
+        """The bound holds for these patterns only, and for values up to the ceiling."""
+        deadline, seed = self._settings.deadline, self._settings.seed
+        deadline.check()
         if not self._asked:
             return Cutting(0, 0, [])
-        modeller = Modeller.of_mathopt("rolling_one_kind")
-        supply = add_supply(modeller, self._kind, "kind", self._rounds(modeller, patterns, caps))
-        modeller.model.minimize(supply.cost if self._goal == "cost" else supply.unmet)
-        terms = [
-            (term.coefficient, term.variable) for term in modeller.model.objective.linear_terms()
-        ]
-        bounds, best = [floor], Cutting(floor, math.inf, None)
-
-        def keep(values: Values) -> None:
-            nonlocal best
-            if (value := round(sum(weight * values[each] for weight, each in terms))) < best.value:
-                billets = [counts for each in supply.rounds(values) for counts in each]
-                best = Cutting(floor, max(floor, value), billets)
-
-        deadline, seed = self._settings.deadline, self._settings.seed
-        request = Request(
-            deadline,
-            keep,
-            bounds.append,
-            seed=seed,
-            effort=effort,
-            lean=True,
-            whole=True,
-            satisfied=lambda: best.value <= floor,
+        if self._goal == "cost":
+            patterns = [each for each in patterns if self._kind.waste(each) <= ceiling]
+        built = KindModel(
+            self._kind, patterns, self._asked, dict(caps), self._goal, (floor, ceiling)
         )
-        # SCIP is the quicker on costs, and CP-SAT on tight packings.
-        backend = backends.find("scip" if self._goal == "cost" else "cp-sat")
-        if backend.solve(modeller.model, request) is Ending.INFEASIBLE:
+        found: list[Values] = []
+        bounds = [floor]
+        request = Request(deadline, found.append, bounds.append, seed=seed, effort=effort)
+        if backends.find("cp-sat").solve(built.model, request) is Ending.INFEASIBLE:
             return Cutting(math.inf, math.inf, None)
-        bound = whole_bound(max(each for each in bounds if each < math.inf))
-        return best._replace(bound=min(bound, best.value))
+        bound = whole_bound(max(bounds))
+        if not found:
+            return Cutting(bound, math.inf, None)
+        value = found[-1][built.value]
+        return Cutting(min(bound, value), value, built.billets(found[-1]))

@@ -2,6 +2,7 @@
 
 from steelcp.problems.rolling.bounds import RollingRun
 from steelcp.problems.rolling.schedule import schedule_of
+from steelcp.problems.rolling.search.interleaving import interleaved
 
 _TRIES = 4
 
@@ -10,9 +11,13 @@ def reduce_setups(run: RollingRun) -> None:
     for attempt in range(_TRIES):
         if run.best is None or run.proven("setup_time"):
             return
-        from steelcp.problems.rolling.search.sequencing import resequenced
-
         run.deadline.check()
         schedule = schedule_of(run.instance, run.best.plan)
+        if (best := interleaved(schedule)) is not None:
+            run.offer(best.plan())
+            return
+        # Loading the kernel takes longer than a small order book's whole solve.
+        from steelcp.problems.rolling.search.sequencing import resequenced
+
         seed = run.settings.seed * _TRIES + attempt
         run.offer(resequenced(schedule, 1 / _TRIES, seed).plan())
