@@ -178,6 +178,7 @@ def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:
     problem.screen(run)
     if order.start is not None and not run.infeasible:
         start = validate(problem.plan_type, order.start)
+        run.start, run.freeze_until = start, order.freeze_until
         if plan := problem.resume(run.instance, start, order.freeze_until):
             run.offer(plan)
     if not run.settled:

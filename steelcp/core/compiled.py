@@ -25,3 +25,8 @@ def compiled(function: F) -> F:
 def compiled_part(function: F) -> F:
     """A function that only kernels call, which spares the time to compile its way into Python."""
     return cast("F", register_jitable(**_OPTIONS)(function))
+
+
+def compiled_inline(function: F) -> F:
+    """A part for an inner loop, where passing it its tuples of arrays would outweigh its work."""
+    return cast("F", register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -61,6 +61,9 @@ class Run(Generic[InstanceT, PlanT]):
         self.deadline = settings.deadline
         self.goals = problem.goals(instance)
         self.best: Checked[PlanT] | None = None
+        # The earlier plan as the user gave it, valid or not, and how much of it must be kept.
+        self.start: PlanT | None = None
+        self.freeze_until: str | None = None
         # A problem may widen it when it screens the instance.
         self.tolerance = Tolerance()
         self.infeasible = False
