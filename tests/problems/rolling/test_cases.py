@@ -34,7 +34,7 @@ def test_the_tight_cases_beat_the_thesis(name, goal, target):
     assert result.bound <= result.objective <= target
 
 
-def test_a_generated_month_is_planned_on_time_and_improved():
+def test_a_generated_month_is_on_time_with_half_a_percent_of_waste_at_most():
     month = generate(Recipe(), seed=1)
     rolling = sum(
         billet.roll_time * each.quantity * each.length / billet.length
@@ -44,11 +44,11 @@ def test_a_generated_month_is_planned_on_time_and_improved():
         if each.billet == billet.name
     )
     assert float(rolling) / float(month.orders[-1].due) == pytest.approx(0.85, abs=0.01)
-    first = solve_until(month, lambda goal: goal.name == "cost").run.trace[0][1]
-    assert (
-        solve_until(month, lambda goal: goal.name == "cost" and goal.value < 0.8 * first).objective
-        < first
-    )
+    ordered = sum(length * count for (_, length), count in month.demand().items())
+    most_cost = month.costs.waste * ordered / 200
+    result = solve_until(month, lambda goal: goal.name == "cost" and goal.value <= most_cost)
+    assert result.figures["unmet"] == 0
+    assert result.figures["waste"] <= ordered / 200
 
 
 def test_a_batch_is_split_only_where_an_order_or_a_downtime_needs_it():

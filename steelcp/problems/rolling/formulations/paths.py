@@ -23,6 +23,7 @@ from steelcp.problems.rolling.mill import Mill
 from steelcp.problems.rolling.plan import RollingPlan
 from steelcp.solving.formulation import Formulation
 from steelcp.solving.modeller import Modeller
+from steelcp.solving.walks import euler_walk
 
 
 def build(
@@ -57,7 +58,7 @@ def add_walk(modeller: Modeller, mill: Mill, name: str, load: Load, before: Sequ
 
     def walk(values: Values) -> list[int]:
         left = Counter({pair: values[count] for pair, count in changes.items()})
-        return _euler_walk([size for size in sizes if values[starts[size]]], +left)
+        return euler_walk([size for size in sizes if values[starts[size]]], +left)
 
     later = total(mill.setups[a][b] * count for (a, b), count in changes.items())
     return Tour(first_setup, later, total(starts), state, walk, visits)
@@ -80,21 +81,6 @@ def _connect(
             flows[a, size] - flows[size, a] for a in range(len(visits)) if a != size
         )
         modeller.require(most * starts[size] + net >= visit, f"reaches_{name}_{size}")
-
-
-def _euler_walk(stack: list[int], changes: Counter[tuple[int, int]]) -> list[int]:
-    """The walk from the size on the stack that makes every change (Hierholzer's algorithm)."""
-    walk = []
-    while stack:
-        onward = next(
-            (pair for pair, count in changes.items() if count and pair[0] == stack[-1]), None
-        )
-        if onward is None:
-            walk.append(stack.pop())
-        else:
-            changes[onward] -= 1
-            stack.append(onward[1])
-    return walk[::-1]
 
 
 METHOD = formulation_method(

@@ -1,13 +1,14 @@
-"""The search for order books of any size: reorder the lots, then cut a few kinds again, in turn."""
+"""The search for order books of any size: reorder the lots, then cut them again, in turn."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from itertools import count
 
 from steelcp.problems.rolling.bounds import RollingRun
 from steelcp.problems.rolling.mill import Mill
-from steelcp.problems.rolling.schedule import Schedule, schedule_of
+from steelcp.problems.rolling.schedule import Rolled, Schedule, schedule_of
 from steelcp.problems.rolling.search.construct import billets_for, without_late_billets
+from steelcp.problems.rolling.search.diving import Diver
 from steelcp.problems.rolling.search.patterns import PatternSource
 from steelcp.problems.rolling.search.recut import Aim, Recut
 from steelcp.problems.rolling.search.sequencing import resequenced
@@ -16,6 +17,10 @@ from steelcp.problems.rolling.search.sequencing import resequenced
 _PRICES_OF_TIME = (0.04, 0.015, 0.004)
 _EFFORT_PER_RECUT = 0.1
 _EFFORT_PER_SEQUENCING = 0.2
+# In billets' time: how early orders should be before a dive, and what it keeps spare for each kind.
+_MARGIN = 30
+_FIRST_RESERVE, _LATER_RESERVE = 0.5, 0.25
+_FAILED_DIVES_IN_A_ROW = 3
 
 
 class NeighbourhoodSearch:
@@ -23,10 +28,11 @@ class NeighbourhoodSearch:
         self._run, self._mill = run, Mill.of(run.instance)
         self._source = PatternSource(self._mill, run.deadline)
         self._rng = random.Random(run.settings.seed)
-        self._cost_passes = 0
+        self._diver = Diver(self._source, self._rng, run.deadline)
+        self._cost_passes, self._failed_dives, self._reserve = 0, 0, _FIRST_RESERVE
 
     def passes(self) -> Iterator[None]:
-        """Each pass takes every kind once."""
+        """Each pass, and each dive within one, takes every kind once."""
         for number in count():
             assert self._run.best is not None
             best = schedule_of(self._run.instance, self._run.best.plan)
@@ -35,6 +41,10 @@ class NeighbourhoodSearch:
             if goal != "cost" and number % 2 == 0:
                 fresh = self._afresh(best, shaken=number > 0)
                 current = min(current, fresh, key=lambda each: each.score) if number == 0 else fresh
+                goal = self._goal(current, number)
+            # A dive cuts every piece, which is no use where some are known to go unmet.
+            if goal != "delay" and not self._run.bound("unmet"):
+                current = yield from self._dives(current)
                 goal = self._goal(current, number)
             self._recut_all(current, goal, number)
             yield
@@ -57,15 +67,35 @@ class NeighbourhoodSearch:
             for order, deadline in zip(orders, best.deadlines, strict=True)
         ]
         priority = sorted(range(len(orders)), key=times.__getitem__)
-        billets = billets_for(self._mill, priority)
-        patient = Schedule(self._mill, billets, priority, patient=True)
-        ordered = resequenced(patient, _EFFORT_PER_SEQUENCING, self._rng.randrange(2**31))
-        return self._offered(without_late_billets(ordered))
+        return self._offered(self._reordered(billets_for(self._mill, priority), priority))
 
     def _resequenced(self, schedule: Schedule) -> Schedule:
         self._run.deadline.check()
         other = resequenced(schedule, _EFFORT_PER_SEQUENCING, self._rng.randrange(2**31))
         return self._offered(min(schedule, other, key=lambda each: each.score))
+
+    def _dives(self, schedule: Schedule) -> Generator[None, None, Schedule]:
+        """All kinds cut anew, in sequences that leave them time to spare, while that pays."""
+        margin, latest = _MARGIN * max(kind.roll for kind in self._mill.kinds), schedule
+        while True:
+            roomy = resequenced(latest, _EFFORT_PER_SEQUENCING, self._rng.randrange(2**31), margin)
+            if (dived := self._diver.dive(roomy, self._reserve)) is None:
+                return schedule
+            latest, self._failed_dives = dived, self._failed_dives + 1
+            found = self._offered(self._reordered(latest.billets, latest.priority))
+            if found.score[:3] < schedule.score[:3]:
+                schedule, self._failed_dives, self._reserve = found, 0, _LATER_RESERVE
+                # The LP has shared the time out already.
+                self._cost_passes = len(_PRICES_OF_TIME)
+            if self._failed_dives >= (1 if schedule.score.unmet else _FAILED_DIVES_IN_A_ROW):
+                return schedule
+            yield
+
+    def _reordered(self, billets: Sequence[Rolled], priority: Sequence[int]) -> Schedule:
+        """Billets that serve every order in the end, in a sequence that makes few of them late."""
+        patient = Schedule(self._mill, billets, priority, patient=True)
+        ordered = resequenced(patient, _EFFORT_PER_SEQUENCING, self._rng.randrange(2**31))
+        return without_late_billets(ordered)
 
     def _recut_all(self, current: Schedule, goal: str, number: int) -> None:
         prices = _PRICES_OF_TIME[self._cost_passes :]

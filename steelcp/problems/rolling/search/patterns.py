@@ -24,8 +24,6 @@ class PatternSource:
         kind = self._mill.kinds[index]
         if not kind.job.bars:
             return []
-        if index not in self._pricers:
-            self._pricers[index] = pricer_for(kind.job, _LAYOUTS_TO_LIST, self._deadline)
         capacity = kind.job.bars[0].window.capacity
         shares = np.array([item.width / capacity for item in kind.job.items])
         found: list[Counts] = []
@@ -34,6 +32,12 @@ class PatternSource:
             noise = [0.002 * rng.random() for _ in shares]
             limits = [wants.get(item, 0) + rng.randint(1, 4) for item in range(len(shares))]
             market = Market(shares * (1 + np.add(bonus, noise)), np.array(limits), np.zeros(1))
-            priced = self._pricers[index].price(market, insist=False)
-            found += [layout.counts for layout in priced.layouts[:_PER_PRICING]]
+            found += self.priced(index, market)[:_PER_PRICING]
         return found
+
+    def priced(self, index: int, market: Market) -> list[Counts]:
+        """Some patterns that earn more than their billet costs, the best first."""
+        if index not in self._pricers:
+            job = self._mill.kinds[index].job
+            self._pricers[index] = pricer_for(job, _LAYOUTS_TO_LIST, self._deadline)
+        return [each.counts for each in self._pricers[index].price(market, insist=False).layouts]

@@ -19,12 +19,17 @@ _HEAT = 0.25
 _STRICT = 50.0
 
 
-def resequenced(schedule: Schedule, effort: float, seed: int) -> Schedule:
+def resequenced(schedule: Schedule, effort: float, seed: int, margin: int = 0) -> Schedule:
+    """With a `margin`, orders should be that much early, or as early as their turn allows."""
     mill, by_kind = schedule.mill, lots_by_kind(schedule)
     lots = [lot for kind in sorted(by_kind) for lot in by_kind[kind] if lot.billets]
     if len(lots) < 2:
         return schedule
     shop = _shop(mill, by_kind, lots)
+    if margin:
+        shop.limits[:] = np.clip(
+            _done_by_due_time(schedule, lots), shop.limits - margin, shop.limits
+        )
     sequence = np.array([lot.kind for lot in sorted(lots, key=lambda lot: lot.place)], np.int64)
     spare = (sequence.copy(), sequence.copy(), shop.first_lots.copy())
     scratch = Scratch(*spare, np.zeros(len(mill.orders)), random_state(seed))
@@ -57,3 +62,14 @@ def _shop(mill: Mill, by_kind: dict[int, list[Lot]], lots: Sequence[Lot]) -> Sho
         limits=np.array([mill.safe_uptime(order.due) for order in mill.orders], np.float64),
         weights=np.array([1.0 if order.may_be_late else _STRICT for order in mill.orders]),
     )
+
+
+def _done_by_due_time(schedule: Schedule, lots: Sequence[Lot]) -> list[int]:
+    """For each order, the work on all that are due by then, if done one order after another."""
+    mill, deadlines = schedule.mill, schedule.deadlines
+    now, size, done = 0, -1, {}
+    for lot in sorted(lots, key=lambda lot: (deadlines[lot.order], mill.kinds[lot.kind].size)):
+        kind = mill.kinds[lot.kind]
+        now, size = now + mill.setups[size][kind.size] + len(lot.billets) * kind.roll, kind.size
+        done[deadlines[lot.order]] = now
+    return [max((end for due, end in done.items() if due <= own), default=0) for own in deadlines]
