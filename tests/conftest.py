@@ -1,4 +1,5 @@
 import json
+import os
 import time
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 import steelcp.cli
 from steelcp.cli.main import run
+
+# The workers fill the cores already, where BLAS's own threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

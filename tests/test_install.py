@@ -14,7 +14,8 @@ pytestmark = pytest.mark.xdist_group("install")
 
 
 def run(*command, cwd):
-    environment = os.environ | {"STEELCP_HOME": str(cwd / "home")}
+    # Compiling every module of every dependency is most of an installation's time.
+    environment = os.environ | {"STEELCP_HOME": str(cwd.parent / "home"), "PIP_COMPILE": "0"}
     done = subprocess.run(
         command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=2 * PATIENCE
     )

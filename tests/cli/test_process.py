@@ -32,7 +32,7 @@ def test_standard_input_is_read():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_time_limit_ends_the_command_with_only_the_result_printed(backend):
-    command = [*case_c_on(backend), "--time-limit", "3", "--json"]
+    command = [*case_c_on(backend), "--time-limit", "2", "--json"]
     done = subprocess.run(command, capture_output=True, timeout=PATIENCE)
     result = json.loads(done.stdout)
     assert (done.returncode, done.stderr) == (int(result["plan"] is None), b"")

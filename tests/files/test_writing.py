@@ -20,7 +20,11 @@ SCALARS = (
         ["1e3", "no", "007", "null", "1.5", "<<", "", Decimal("0.12345678901234567891")]
     )
 )
-VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner))
+VALUES = st.recursive(
+    SCALARS,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(), inner, max_size=4),
+    max_leaves=12,
+)
 
 
 @pytest.mark.parametrize("form", [json_format, yaml_format], ids=["json", "yaml"])

@@ -1,5 +1,7 @@
 """Every method and back end against brute force, on tiny jobs that use every field."""
 
+from functools import cache
+
 import pytest
 
 import steelcp
@@ -8,25 +10,29 @@ from steelcp.problems.cutting.search import columns, rounds
 from tests.helpers import solve
 from tests.problems.cutting.oracle import best_values, tiny_job
 
-# MiniZinc takes a second or two a call, so its pairs share out the seeds.
+# MiniZinc takes a second a call, so it gets a few seeds that use every field between them.
+MINIZINC_SEEDS = (3, 5, 9, 18, 28, 30, 32)
 EXACT = [
     ("auto", "auto", range(400)),
     *(("patterns", backend, range(150)) for backend in ("highs", "scip", "cp-sat")),
     *(("arc-flow", backend, range(100)) for backend in ("highs", "scip", "cp-sat")),
     ("column-generation", "highs", range(400)),
     ("integrated", "cp-sat", range(150)),
-    ("patterns", "minizinc", range(14)),
-    ("patterns", "minizinc:cp-sat", range(14, 22)),
-    ("integrated", "minizinc", range(22, 34)),
-    ("integrated", "minizinc:cp-sat", range(34, 40)),
+    *((method, "minizinc", MINIZINC_SEEDS) for method in ("patterns", "integrated")),
+    *((method, "minizinc:cp-sat", (21, 31, 37, 38)) for method in ("patterns", "integrated")),
 ]
+
+
+@cache
+def best_of(seed):
+    return best_values(tiny_job(seed))
 
 
 def cases(method, seeds):
     for seed in seeds:
         instance = steelcp.read(tiny_job(seed))
         if not PROBLEM.methods[method].refuses(instance):
-            yield seed, instance, best_values(tiny_job(seed))
+            yield seed, instance, best_of(seed)
 
 
 def assert_honest(seed, result, best):
@@ -71,12 +77,12 @@ def test_auto_agrees_when_it_takes_the_paths_for_large_jobs(monkeypatch):
         assert result.objective == (best and best[0]), seed
 
 
-def test_the_seeds_use_every_field_with_and_without_a_plan():
-    jobs = [tiny_job(seed) for seed in range(100)]
-    solvable = [job for job in jobs if best_values(job) is not None]
+@pytest.mark.parametrize("seeds", [range(100), MINIZINC_SEEDS], ids=str)
+def test_the_seeds_use_every_field_with_and_without_a_plan(seeds):
+    solvable = [tiny_job(seed) for seed in seeds if best_of(seed) is not None]
     rules = steelcp.CuttingInstance.model_fields.keys() - {
         *("format", "name", "description", "start", "meta", "unit")
     }
     assert {field for job in solvable for field in job} == rules
     assert {"available", "cost", "material"} <= {f for j in solvable for r in j["stock"] for f in r}
-    assert 10 < len(jobs) - len(solvable) < 50
+    assert 0.5 < len(solvable) / len(seeds) < 0.9

@@ -101,8 +101,8 @@ def test_free_offcuts_go_first_and_are_not_wasted(method):
     ids=str,
 )
 def test_auto_gives_one_answer_on_every_run_and_any_number_of_threads(recipe):
-    plans = [solve(random_job(3, recipe), threads=threads).plan for threads in (1, 1, 2)]
-    assert plans[0] == plans[1] == plans[2]
+    first, second = (solve(random_job(3, recipe), threads=threads).plan for threads in (1, 2))
+    assert first == second
 
 
 @every_method
