@@ -57,23 +57,28 @@ def offers(instance: RollingInstance, plan: RollingPlan, solve: Solver) -> Itera
     lacking = {delivery.name: delivery.unmet for delivery in plan.orders if delivery.unmet}
     book = on_time_only(instance)
     waiting = sorted((o for o in book.orders if o.name in lacking), key=lambda order: order.due)
+    hurried = False
     while waiting:
-        order, *waiting = waiting
+        # Even a solve with no time takes a moment, so once it is up one plan serves all the rest.
+        turn, waiting = (waiting, []) if hurried else (waiting[:1], waiting[1:])
+        names = [order.name for order in turn]
         others = _set_aside(book, [each.name for each in waiting])
-        result = solve(
-            _may_wait(others, order.name), _serving_last(plan, book, order.name), len(waiting)
-        )
+        result = solve(_may_wait(others, names), _serving_last(plan, book, names), len(waiting))
+        hurried = result.run.interrupted or result.seconds >= result.run.time_limit
         if result.plan is None or result.figures["unmet"]:
-            book = _set_aside(book, [order.name])
-            yield Offer.of(order, lacking[order.name], None, result.status is Status.INFEASIBLE)
+            book = _set_aside(book, names)
+            proven = len(turn) == 1 and result.status is Status.INFEASIBLE
+            yield from (Offer.of(order, lacking[order.name], None, proven) for order in turn)
             continue
         plan = result.plan
-        delay = next(each.delay for each in plan.orders if each.name == order.name)
-        book = delayed(book, order.name, delay)
-        proven = not delay or any(
-            g.name == "delay" and g.status is Status.OPTIMAL for g in result.goals
+        delays = {each.name: each.delay for each in plan.orders}
+        least = len(turn) == 1 and any(
+            goal.name == "delay" and goal.status is Status.OPTIMAL for goal in result.goals
         )
-        yield Offer.of(order, lacking[order.name], delay, proven)
+        for order in turn:
+            delay = delays[order.name]
+            book = delayed(book, order.name, delay)
+            yield Offer.of(order, lacking[order.name], delay, least or not delay)
 
 
 def _set_aside(instance: RollingInstance, names: Collection[str]) -> RollingInstance:
@@ -87,15 +92,21 @@ def _set_aside(instance: RollingInstance, names: Collection[str]) -> RollingInst
     return instance.trusted_copy(orders=tuple(orders))
 
 
-def _may_wait(instance: RollingInstance, name: str) -> RollingInstance:
-    orders = (o.trusted_copy(on_shortage="delay") if o.name == name else o for o in instance.orders)
+def _may_wait(instance: RollingInstance, names: Collection[str]) -> RollingInstance:
+    orders = (
+        o.trusted_copy(on_shortage="delay") if o.name in names else o for o in instance.orders
+    )
     return instance.trusted_copy(orders=tuple(orders))
 
 
-def _serving_last(plan: RollingPlan, instance: RollingInstance, name: str) -> RollingPlan:
+def _serving_last(
+    plan: RollingPlan, instance: RollingInstance, names: Iterable[str]
+) -> RollingPlan:
     """Served after all others, an order takes nothing that they have in the plan."""
     wait = max(order.due for order in instance.orders) + 1
-    return plan.trusted_copy(orders=(Delivery.trusted(name=name, delay=wait),))
+    return plan.trusted_copy(
+        orders=tuple(Delivery.trusted(name=each, delay=wait) for each in names)
+    )
 
 
 def require_orders(instance: RollingInstance, names: Iterable[str]) -> None:

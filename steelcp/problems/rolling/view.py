@@ -78,7 +78,7 @@ def _delay_text(offer: Offer) -> str:
     if offer.delay is None:
         return "not possible" if offer.delay_proven else "none found"
     if not offer.delay:
-        return "0, if later orders give way"
+        return "0, if other short orders wait"
     return show(offer.delay) + ("" if offer.delay_proven else " (less may do)")
 
 

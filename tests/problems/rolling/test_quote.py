@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 import steelcp
-from tests.helpers import example_path
+from steelcp.problems.rolling.quote import delayed, offers
+from tests.helpers import example_path, solve
 from tests.problems.rolling.books import book, line, order
 
 # The mill makes 3 pieces of 4 m, or one of 12 m, in each 10.
@@ -91,3 +93,19 @@ def test_lengths_that_fill_each_others_billet_stay_allowed(cli):
     ]
     answers = ["--accept-short", "x", "--accept-delay", "y"]
     assert cli("quote", "book.json", "--json", *answers).json["offers"] == []
+
+
+def test_once_the_time_is_up_one_plan_makes_all_the_remaining_offers():
+    orders = [order(str(n), 10 + n, line(12, 1)) for n in range(6)]
+    crowded, solves = book(*orders), []
+
+    def interrupted(instance, start, _to_come):
+        solves.append(solve(instance, start=start))
+        return replace(solves[-1], run=replace(solves[-1].run, interrupted=True))
+
+    made = list(offers(crowded, solve(crowded).plan, interrupted))
+    assert (len(solves), len(made)) == (2, 5)
+    assert [offer.delay_proven for offer in made] == [True, False, False, False, False]
+    for offer in made:
+        crowded = delayed(crowded, offer.order, offer.delay)
+    assert solve(crowded).figures["unmet"] == 0
