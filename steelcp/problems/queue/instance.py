@@ -1,25 +1,41 @@
 """One machine and its random orders, as the user states them."""
 
-from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
-from steelcp.core.errors import InputError, quoted
-from steelcp.core.fields import Meta, NonNegative, Positive, Text
-from steelcp.core.records import Instance, Record, at_most
+from steelcp.core.errors import InputError
+from steelcp.core.fields import MAX_NUMBER, Meta, NonNegative, Positive, Real, Text
+from steelcp.core.records import Instance, Record, at_most, require_unique
 from steelcp.core.setups import SetupTable, require_setups
 
 MAX_TYPES = 500
 # Beyond this, rounding errors would show in the analytic waiting time.
 MAX_ORDERS = 10**8
+MIN_RATE = 1e-12
+
+
+def _within_limits(rate: float) -> float:
+    if rate and not MIN_RATE <= rate <= MAX_NUMBER:
+        raise InputError(
+            f"{rate:g} is no rate", f"Give 0, or a number from {MIN_RATE:g} to {MAX_NUMBER:,}."
+        )
+    return abs(rate)
+
+
+# Not an exact decimal: a rate is a quotient, such as 1/300, and comes with all its digits.
+Rate = Annotated[
+    Real,
+    AfterValidator(_within_limits),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": MAX_NUMBER}),
+]
 
 
 class OrderType(Record):
     """Orders that need the same setup, and how many of them arrive in one unit of time."""
 
     name: Text
-    arrival_rate: NonNegative
+    arrival_rate: Rate
     processing_time: NonNegative
     meta: Meta | None = None
 
@@ -35,17 +51,15 @@ class QueueInstance(Instance):
 
     @model_validator(mode="after")
     def _resolve_names(self) -> Self:
-        names = Counter(row.name for row in self.types)
-        for name, count in names.items():
-            if count > 1:
-                raise InputError(f"{quoted(name)} is named twice", "Name it once.", place="types")
+        names = [row.name for row in self.types]
+        require_unique(names, "types")
         if self.setup_time is not None:
             require_setups(self.setup_time, names, "setup_time", "type")
         return self
 
     @model_validator(mode="after")
     def _refuse_no_orders_or_too_many(self) -> Self:
-        orders = sum(row.arrival_rate for row in self.types) * self.horizon
+        orders = sum(row.arrival_rate for row in self.types) * float(self.horizon)
         if not orders:
             raise InputError(
                 "no order ever arrives", "Give a type an arrival_rate above 0.", place="types"

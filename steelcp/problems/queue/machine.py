@@ -23,7 +23,7 @@ class Machine:
 
     @classmethod
     def of(cls, instance: QueueInstance) -> Self:
-        rates = np.array([float(row.arrival_rate) for row in instance.types])
+        rates = np.array([row.arrival_rate for row in instance.types])
         names = [row.name for row in instance.types]
         setup = np.zeros((len(names), len(names)))
         if table := instance.setup_time:

@@ -79,3 +79,10 @@ def test_shared_states_and_the_grid_of_times_cost_little(monkeypatch):
     monkeypatch.setattr(services, "MAX_STATES", 24)
     monkeypatch.setattr(services, "_MAX_TIMES", 1000)
     assert reduced == pytest.approx(waiting(instance), rel=0.002)
+
+
+def test_a_rate_keeps_all_its_digits():
+    rate = 1 / 86_400 / 30
+    assert solve(machine(10**8, [(rate, 10**6)])).figures["utilisation"] == pytest.approx(
+        rate * 10**6, rel=1e-8
+    )

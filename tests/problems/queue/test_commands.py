@@ -69,6 +69,7 @@ def test_what_needs_a_plan_or_a_solver_is_refused(cli, arguments, message):
         ({"setup_time": {"C": {}}}, "unknown type 'C'"),
         ({"types": [A | {"arrival_rate": 0}]}, "no order ever arrives"),
         ({"types": [A | {"arrival_rat": 0}]}, "Did you mean 'arrival_rate'"),
+        ({"types": [A | {"arrival_rate": -1}]}, "arrival_rate: -1 is no rate"),
         ({"types": [A] * 501}, "limit of 500"),
         ({"horizon": 0}, "horizon: 0 is too small"),
         ({"horizon": 10**8}, "200,000,000 expected orders"),
