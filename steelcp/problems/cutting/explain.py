@@ -60,6 +60,7 @@ def _amount(relaxed: CuttingRun, goal: str, noun: str) -> str:
 
 def _lengths_in_no_pattern(run: CuttingRun) -> Iterator[str]:
     job, instance = Job.of(run.instance), run.instance
+    or_overrun = "" if instance.max_overrun is None else ", or passes max_overrun"
     for material in job.materials:
         items = [job.items[item] for item in material.items]
         widths, most = [item.width for item in items], [item.most for item in items]
@@ -71,7 +72,8 @@ def _lengths_in_no_pattern(run: CuttingRun) -> Iterator[str]:
                 if item.demand and not any(found):
                     yield (
                         f"Every pattern with {describe(instance, material.name, item.length)} "
-                        "leaves more than max_offcut. List more lengths, or raise the limits."
+                        f"leaves more than max_offcut{or_overrun}. "
+                        "List more lengths, or raise the limits."
                     )
 
 

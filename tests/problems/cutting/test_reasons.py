@@ -33,6 +33,7 @@ BEAM = {"length": 6200, "quantity": 1, "label": "B7", "material": "S355"}
             ["1 more bar"],
         ),
         (job([10], {4: 2, 5: 2}, max_offcut=0), ["Every pattern with 4 leaves more than"]),
+        (job([10], {5: 1}, max_offcut=0, max_overrun=0), ["or passes max_overrun"]),
         (job([10], {6: 1, 7: 1}, max_patterns=1), ["max_patterns is 1"]),
         (job([10], {3: 2, 4: 3}, max_patterns=1), ["a plan with 2 patterns (the fewest"]),
         (job([10], {5: 3}, max_offcut=0, max_overrun=0.1), ["with 1 surplus piece"]),
