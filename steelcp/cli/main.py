@@ -74,6 +74,8 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A narrow code page must not lose a plan over one character of a label.
         sys.stdout.reconfigure(errors="replace")
+    # BLAS would start a thread for each core, whatever --threads says, and they spin when idle.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A large plan is millions of objects, which the usual threshold would walk again and again.
     gc.set_threshold(100_000, 50, 100)
     code = run(sys.argv[1:])
