@@ -35,12 +35,16 @@ def _method(name: str, method: Method[Any, Any] | Estimator[Any]) -> dict[str, A
         "options": [
             {
                 "name": option,
-                "default": None if field.default is None else plain(field.default),
+                "default": _default(field.default),
                 "summary": field.description,
             }
             for option, field in method.options.model_fields.items()
         ],
     }
+
+
+def _default(value: Any) -> Any:
+    return value if isinstance(value, str | None) else plain(value)
 
 
 def _backend(name: str) -> dict[str, Any]:

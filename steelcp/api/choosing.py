@@ -35,7 +35,7 @@ def choose(
         raise InputError(f"{name} cannot honour {field}", f"These methods can: {', '.join(able)}.")
     if backend != AUTO:
         _refuse_unusable(problem, name, backend)
-    elif name != AUTO:
+    elif name != AUTO and not method.backend_is_optional:
         backend = next(backends.taking(method.kinds), AUTO)
     return Choice(
         name, method, None if backend == AUTO else backend, method_options(name, method, options)

@@ -21,6 +21,16 @@ from steelcp.problems.cutting.instance import Stock as Stock
 from steelcp.problems.cutting.plan import Cut as Cut
 from steelcp.problems.cutting.plan import CuttingPlan as CuttingPlan
 from steelcp.problems.cutting.plan import Pattern as Pattern
+from steelcp.problems.daily.instance import Campaign as Campaign
+from steelcp.problems.daily.instance import DailyInstance as DailyInstance
+from steelcp.problems.daily.instance import DailyOrder as DailyOrder
+from steelcp.problems.daily.instance import FlowTarget as FlowTarget
+from steelcp.problems.daily.instance import Machine as Machine
+from steelcp.problems.daily.instance import Transfer as Transfer
+from steelcp.problems.daily.plan import DailyPlan as DailyPlan
+from steelcp.problems.daily.plan import HoldUp as HoldUp
+from steelcp.problems.daily.plan import Operation as Operation
+from steelcp.problems.daily.plan import RoutedOrder as RoutedOrder
 from steelcp.problems.queue.instance import OrderType as OrderType
 from steelcp.problems.queue.instance import QueueInstance as QueueInstance
 from steelcp.problems.rolling.instance import Billet as Billet

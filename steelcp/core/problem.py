@@ -23,6 +23,8 @@ class ModelKind(StrEnum):
     """What a method builds and a back end takes. A pair works if they share a kind."""
 
     LINEAR = "linear"
+    # Linear, with continuous variables that no grid can stand in for.
+    MIXED = "mixed"
     CP_SAT = "cp-sat"
     MINIZINC = "minizinc"
     WARM_LP = "warm-lp"
@@ -40,6 +42,8 @@ class Method(Generic[InstanceT, PlanT]):
     solve: Callable[["Run[InstanceT, PlanT]"], None]
     # In order of preference; none for a search that needs no back end.
     kinds: tuple[ModelKind, ...] = ()
+    # Whether it does the work itself unless the user names a back end.
+    backend_is_optional: bool = field(default=False, kw_only=True)
     options: type[Record] = NoOptions
     # The field of an instance that the method cannot honour, if there is one.
     refuses: Callable[[InstanceT], str | None] = lambda _: None

@@ -1,0 +1,110 @@
+"""The book in whole numbers, as the exact models take it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from steelcp.core.arrays import Flags, Floats, Integers
+from steelcp.core.errors import ModelTooLargeError
+from steelcp.problems.daily.book import Book, Timetable
+from steelcp.problems.daily.choices import choices_of, completed
+from steelcp.problems.daily.networks import NEVER, owners
+
+MAX_CHOICES = 300_000
+# Past this, a solver's floating point no longer tells two costs apart.
+_LARGEST, _LARGEST_SUM = 2**44, 2**58
+# In place of the cost of an ending that breaks a deadline.
+BARRED = -1
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Costs count the book's `cost_unit`, and weights its `ton`."""
+
+    book: Book
+    allowed: Flags
+    # By node and day, as a first operation and as the last within the horizon; then by order.
+    starting: Integers
+    leaving: Integers
+    deferring: Integers
+    arcs: Integers
+    arc_cost: Integers
+    idle_cost: Integers
+    tons: Integers
+    target_so_far: Integers
+    under_cost: Integers
+    over_cost: Integers
+
+    @classmethod
+    def of(cls, book: Book) -> "Grid":
+        refuse_if_large(book)
+        choices, plant, orders, unit = choices_of(book), book.plant, book.orders, book.cost_unit
+        order_of, days = book.order_of, np.arange(plant.days + 1)
+        is_first = owners(book.networks.first_node) == book.networks.first_step[order_of]
+        early = (orders.latest_start[order_of, None] - days).clip(0) * is_first[:, None]
+        grid = cls(
+            book,
+            choices.allowed,
+            starting=_whole(orders.earliness_cost[order_of, None] * early, unit),
+            leaving=_whole(choices.leaving, unit),
+            deferring=_whole(choices.deferring, unit),
+            arcs=np.flatnonzero(book.networks.lag != NEVER),
+            arc_cost=_whole(book.networks.arc_cost, unit),
+            idle_cost=_whole(plant.idle_cost, unit),
+            tons=_whole(orders.tons, book.ton),
+            target_so_far=_whole(plant.target_so_far, book.ton),
+            under_cost=_whole(plant.under_cost, unit / book.ton),
+            over_cost=_whole(plant.over_cost, unit / book.ton),
+        )
+        _refuse_if_past(grid.magnitude, _LARGEST_SUM)
+        return grid
+
+    @property
+    def most_tons(self) -> int:
+        """That any flow row can be over or under its target."""
+        made = int(self.tons.astype(float) @ np.diff(self.book.networks.first_step))
+        return max(made, int(self.target_so_far.max(initial=0)))
+
+    @property
+    def magnitude(self) -> int:
+        """The most that a sum in the model can reach, with every variable at its limit."""
+        plant, weeks = self.book.plant, self.target_so_far.shape[1]
+        idle = self.idle_cost @ (plant.capacity + plant.carry_over).sum(axis=1)
+        flow = (self.under_cost + self.over_cost).sum(dtype=float) * self.most_tons * weeks
+        own = sum(each.sum(dtype=float) for each in (self.starting, self.leaving, self.deferring))
+        arcs = self.arc_cost.sum(dtype=float) * plant.days
+        minutes = self.book.nodes.minutes.sum() + plant.capacity.max() + plant.carry_over
+        return int(max(idle + flow + own + arcs, minutes, self.most_tons * plant.days))
+
+    def timetable(self, nodes: Integers, days: Integers) -> Timetable:
+        """From the operations within the horizon."""
+        book = self.book
+        node, steps = book.fastest.node.copy(), owners(book.networks.first_node)[nodes]
+        day = np.full(len(node), book.plant.days + 1)
+        node[steps], day[steps] = nodes, days
+        return completed(book, Timetable(node, day))
+
+
+def refuse_if_large(book: Book) -> None:
+    choices = (len(book.networks.machine) + len(book.networks.lag)) * book.plant.days
+    if choices > MAX_CHOICES:
+        raise ModelTooLargeError(
+            f"the time-indexed model would have {choices:,} choices, "
+            f"past the limit of {MAX_CHOICES:,}",
+            "Use auto with no --backend.",
+        )
+
+
+def _whole(values: Floats, unit: Fraction) -> Integers:
+    counts = np.where(np.isinf(values), BARRED, np.round(values / float(unit)))
+    _refuse_if_past(counts.max(initial=0), _LARGEST)
+    return counts.astype(np.int64)
+
+
+def _refuse_if_past(number: float, limit: int) -> None:
+    if number > limit:
+        raise ModelTooLargeError(
+            "the costs or weights have too many digits for the time-indexed model",
+            "Round them to fewer decimal places.",
+        )

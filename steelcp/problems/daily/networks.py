@@ -1,0 +1,165 @@
+"""The routing networks of all orders, side by side in arrays.
+
+A node is one machine at one step of one order. Steps are numbered through all orders, and nodes
+through all steps. Each node has an arc to every node of its next step, in their order; where
+there is no transfer, the arc takes `NEVER` days.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from steelcp.core.arrays import Floats, Integers
+from steelcp.problems.daily.instance import DailyInstance, Transfer
+
+# Later than any day.
+NEVER = 2**40
+
+
+class Networks(NamedTuple):
+    """Each `first_` array has one more entry, so that the next entry ends a range."""
+
+    first_step: Integers
+    first_node: Integers
+    first_arc: Integers
+    machine: Integers
+    lag: Integers
+    arc_cost: Floats
+
+
+def networks_of(instance: DailyInstance, machines: Mapping[str, int]) -> Networks:
+    steps = [step for order in instance.orders for step in order.steps]
+    first_step = _starts(np.array([len(order.steps) for order in instance.orders], np.int64))
+    widths = np.array(list(map(len, steps)), np.int64)
+    next_widths = np.roll(widths, -1)
+    next_widths[first_step[1:] - 1] = 0
+    first_arc = _starts(np.repeat(next_widths, widths))
+    networks = Networks(
+        first_step,
+        _starts(widths),
+        first_arc,
+        machine=np.array([machines[name] for step in steps for name in step], np.int64),
+        lag=np.full(first_arc[-1], NEVER),
+        arc_cost=np.zeros(first_arc[-1]),
+    )
+    _lay_transfers(networks, instance, machines)
+    return networks
+
+
+def owners(first: Integers) -> Integers:
+    """For each item of the ranges that `first` marks out, the number of its range."""
+    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+
+
+def arc_ends(networks: Networks) -> tuple[Integers, Integers]:
+    """The node that each arc leaves, and the node that it enters."""
+    tails = owners(networks.first_arc)
+    next_first = networks.first_node[owners(networks.first_node)[tails] + 1]
+    return tails, next_first + np.arange(len(tails)) - networks.first_arc[tails]
+
+
+def order_of_nodes(networks: Networks) -> Integers:
+    return owners(networks.first_node[networks.first_step])
+
+
+class Routes(NamedTuple):
+    """For each step, the node on its order's shortest route; and each route's length."""
+
+    node: Integers
+    length: Floats
+
+
+def shortest_routes(networks: Networks, weights: Floats) -> Routes:
+    """All orders at once, a layer at a time from their last steps. No route has length inf."""
+    tails, heads = arc_ends(networks)
+    weights = np.where(networks.lag == NEVER, np.inf, weights)
+    step_of, ends = owners(networks.first_node), networks.first_step[1:]
+    steps_left = (ends[owners(networks.first_step)] - np.arange(len(networks.first_node) - 1))[
+        step_of
+    ]
+    to_go = np.where(steps_left == 1, 0, np.inf)
+    onward = np.zeros(len(to_go), np.int64)
+    layer_of_arc = steps_left[tails]
+    for layer in range(2, int(steps_left.max(initial=0)) + 1):
+        arcs = np.flatnonzero(layer_of_arc == layer)
+        lengths = weights[arcs] + to_go[heads[arcs]]
+        best = _least_of_each_run(tails[arcs], lengths)
+        to_go[tails[arcs[best]]], onward[tails[arcs[best]]] = lengths[best], heads[arcs[best]]
+    node = _least_of_each_run(step_of, to_go)
+    steps = networks.first_step[:-1]
+    length = to_go[node[steps]]
+    while len(steps := steps[steps_left[node[steps]] > 1] + 1):
+        node[steps] = onward[node[steps - 1]]
+    return Routes(node, length)
+
+
+def arcs_along(networks: Networks, node: Integers) -> tuple[Integers, Integers]:
+    """The steps that are not an order's last, and the arc that these routes take from each."""
+    steps = np.delete(np.arange(len(node)), networks.first_step[1:] - 1)
+    return steps, networks.first_arc[node[steps]] + node[steps + 1] - networks.first_node[steps + 1]
+
+
+def earliest_days(networks: Networks, opens: Integers) -> Integers:
+    """For each node, the first day on which the transfers let its order be there."""
+    tails, heads = arc_ends(networks)
+    step_of = owners(networks.first_node)
+    layer_of = step_of - networks.first_step[owners(networks.first_step)][step_of]
+    earliest = np.where(layer_of == 0, opens, NEVER)
+    for layer in range(int(layer_of.max(initial=0))):
+        arcs = np.flatnonzero(layer_of[tails] == layer)
+        arrivals = np.maximum(earliest[tails[arcs]] + networks.lag[arcs], opens[heads[arcs]])
+        np.minimum.at(earliest, heads[arcs], arrivals)
+    return earliest
+
+
+def _starts(sizes: Integers) -> Integers:
+    return np.concatenate(([0], np.cumsum(sizes))).astype(np.int64)
+
+
+def _least_of_each_run(runs: Integers, values: Floats) -> Integers:
+    """Where each run of equal, ascending `runs` first has its least value."""
+    starts = np.flatnonzero(np.diff(runs, prepend=-1))
+    least = np.repeat(np.minimum.reduceat(values, starts), np.diff(starts, append=len(runs)))
+    hits = np.flatnonzero(values == least)
+    return hits[np.searchsorted(hits, starts)]
+
+
+def _lay_transfers(
+    networks: Networks, instance: DailyInstance, machines: Mapping[str, int]
+) -> None:
+    """The plant's transfers first, then each order's own over them."""
+    tails, heads = arc_ends(networks)
+    pairs = networks.machine[tails] * len(machines) + networks.machine[heads]
+    _lay(networks, pairs, *_columns(instance.transfers, machines))
+    own = [arc for order in instance.orders for arc in order.transfers]
+    own_pairs, days, costs = _columns(own, machines)
+    owner = np.repeat(np.arange(len(instance.orders)), [len(o.transfers) for o in instance.orders])
+    all_pairs = len(machines) ** 2
+    keys = order_of_nodes(networks)[tails] * all_pairs + pairs
+    _lay(networks, keys, owner * all_pairs + own_pairs, days, costs)
+
+
+def _columns(
+    transfers: Sequence[Transfer], machines: Mapping[str, int]
+) -> tuple[Integers, Integers, Floats]:
+    """Each transfer's pair of machines as one number, its days and its cost."""
+    identities = np.fromiter(map(id, transfers), np.int64, len(transfers))
+    _, firsts, back = np.unique(identities, return_index=True, return_inverse=True)
+    distinct = [transfers[index] for index in firsts.tolist()]
+    pairs = [machines[arc.from_] * len(machines) + machines[arc.to] for arc in distinct]
+    return (
+        np.array(pairs, np.int64)[back],
+        np.array([arc.days for arc in distinct], np.int64)[back],
+        np.array([float(arc.cost) for arc in distinct])[back],
+    )
+
+
+def _lay(
+    networks: Networks, wanted: Integers, keys: Integers, days: Integers, costs: Floats
+) -> None:
+    if len(keys):
+        ranks = np.argsort(keys, kind="stable")
+        rows = ranks[np.searchsorted(keys[ranks], wanted).clip(max=len(keys) - 1)]
+        found = keys[rows] == wanted
+        networks.lag[found], networks.arc_cost[found] = days[rows[found]], costs[rows[found]]

@@ -1,0 +1,133 @@
+"""The best that the toolkit has for a plant: prices, a bound, and plans firmed up under them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from steelcp import backends
+from steelcp.core.errors import ModelTooLargeError
+from steelcp.core.problem import Method, ModelKind
+from steelcp.core.run import Source
+from steelcp.problems.daily.book import Book, Timetable
+from steelcp.problems.daily.choices import choices_of, completed
+from steelcp.problems.daily.formulations import time_indexed
+from steelcp.problems.daily.formulations.grid import Grid, refuse_if_large
+from steelcp.problems.daily.search import starts
+from steelcp.problems.daily.search.firming import EXTRA_SWEEPS, firm_up, make_valid
+from steelcp.problems.daily.search.prices import Prices, lagrangian_bound, scale_of, settle_prices
+from steelcp.problems.daily.search.router import Router, layout_of
+from steelcp.problems.daily.search.shortages import proven_shortages, stranded_orders
+from steelcp.problems.daily.task import DailyRun, Task
+
+# Up to this many choices of a node and a day, the exact model takes over from the search.
+_SMALL = 1500
+_BACKEND = "cp-sat"
+_SMALL_ROUNDS = (30, 100, 100, 300)
+_FIRST_SWEEPS, _PRICING_SWEEPS, _ROUND_SWEEPS, _GROWTH = 8, 100, 60, 5
+# With time for fewer sweeps than this, none goes into an early plan.
+_SWEEPS_TO_SPARE = 150
+_PATIENCE = 30
+
+
+def solve(run: DailyRun) -> None:
+    task, backend = Task(run), run.settings.backend
+    if backend is not None:
+        refuse_if_large(task.book)
+    if run.best is None and (stopgap := starts.stopgap(task.book)) is not None:
+        task.offer(stopgap)
+    search = Search(task)
+    if task.settled:
+        return
+    if backend is None and not _is_small(task.book):
+        search.run_to_the_end()
+        return
+    search.run_briefly()
+    if not task.settled:
+        run.source = Source("time-indexed", backend or _BACKEND)
+        time_indexed.solve_task(task, backends.find(backend or _BACKEND))
+
+
+def _is_small(book: Book) -> bool:
+    if choices_of(book).allowed.sum() > _SMALL:
+        return False
+    try:
+        Grid.of(book)
+    except ModelTooLargeError:
+        return False
+    return True
+
+
+class Search:
+    def __init__(self, task: Task) -> None:
+        self._task, self._deadline, book = task, task.run.deadline, task.book
+        choices = choices_of(book)
+        self._router = Router(book, layout_of(book, choices), task.run.settings)
+        self._prices = Prices(book, scale_of(book))
+        self._router.begin(starts.deferred(book))
+        self._router.sweep(self._prices.tariff(1))
+        if np.isinf(self._router.lengths).any():
+            task.rule_out(stranded_orders(task, self._router.lengths))
+        elif task.earlier is not None:
+            self._router.begin(starts.what_still_holds(book, choices, task.earlier))
+            self._offer(make_valid(self._router, self._prices, _PATIENCE))
+
+    def run_briefly(self) -> None:
+        """A fixed amount of work, so that a run that then ends with a proof can be repeated."""
+        self._price(_PRICING_SWEEPS, math.inf)
+        for sweeps in _SMALL_ROUNDS:
+            if not self._task.settled:
+                self._plan(sweeps, math.inf)
+
+    def run_to_the_end(self) -> None:
+        """Longer and longer rounds, of which the last takes all the time that is left."""
+        settle_prices(self._router, self._prices, self._paced(_FIRST_SWEEPS, 0.1))
+        if self._sweeps_left() > _SWEEPS_TO_SPARE:
+            self._plan(_FIRST_SWEEPS, math.inf)
+        self._price(_PRICING_SWEEPS, 0.3)
+        sweeps = _ROUND_SWEEPS
+        while not self._task.settled:
+            if self._sweeps_left() < (1 + _GROWTH) * sweeps:
+                sweeps = max(1, 2 * self._sweeps_left())
+            self._plan(sweeps, 1.0)
+            sweeps *= _GROWTH
+
+    def _price(self, sweeps: int, share: float) -> None:
+        settle_prices(self._router, self._prices, self._paced(sweeps, share))
+        self._task.prove(lagrangian_bound(self._router, self._prices))
+
+    def _plan(self, sweeps: int, share: float) -> None:
+        progress = self._paced(sweeps, share)
+        self._offer(firm_up(self._router, self._prices, progress, _PATIENCE + sweeps // 4))
+        if self._task.run.best is None and (reasons := proven_shortages(self._task)):
+            self._task.rule_out(reasons)
+
+    def _offer(self, timetable: Timetable) -> None:
+        self._task.offer(completed(self._task.book, timetable))
+
+    def _seconds_left(self) -> float:
+        """Less what it takes to finish a plan and hand it in."""
+        finishing = EXTRA_SWEEPS * self._router.seconds_a_sweep + self._task.seconds_to_offer
+        return max(0.0, self._deadline.remaining - 1.3 * finishing)
+
+    def _sweeps_left(self) -> int:
+        return int(self._seconds_left() / self._router.seconds_a_sweep)
+
+    def _paced(self, sweeps: int, share: float) -> Iterator[float]:
+        """Progress from 0 to 1 in so many sweeps, or in fewer if they would take more than a
+        share of the time that is left."""
+        began, progress = self._deadline.elapsed, 0.0
+        while progress < 1:
+            yield progress
+            spent = self._deadline.elapsed - began
+            progress += 1 / sweeps
+            if share < math.inf:
+                progress = max(progress, spent / (share * (spent + self._seconds_left())))
+        yield 1.0
+
+
+METHOD = Method(
+    "Prices on machine-days and flow-weeks prove a bound, and guide each order's shortest path",
+    solve,
+    (ModelKind.LINEAR, ModelKind.CP_SAT, ModelKind.MINIZINC),
+)

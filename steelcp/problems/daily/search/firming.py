@@ -1,0 +1,85 @@
+"""From prices to a plan: the charge on an excess stiffens, and a fine on overloads grows.
+
+While both are low, an order can overload a day and so push another on, which pushes a third: long
+chains of exchanges happen one order at a time. The fine takes no account of an overload's size,
+so one of a minute is passed on like any other, until it finds room.
+"""
+
+from collections.abc import Iterable
+from copy import copy
+from itertools import chain
+
+import numpy as np
+
+from steelcp.core.arrays import Floats
+from steelcp.problems.daily.book import Timetable
+from steelcp.problems.daily.search.ledger import Tariff
+from steelcp.problems.daily.search.prices import Prices
+from steelcp.problems.daily.search.router import Router
+
+# At these shares of the sweeps: the stiffness, and the fine in the scale's costs.
+_SHARES = (0.0, 0.4, 1.0)
+_STIFFNESSES = (0.004, 0.3, 1.5)
+_FINES = (1e-5, 0.02, 0.7)
+# Prices follow their excesses a little, and drift back to where they proved the bound.
+_GAIN, _RETURN = 0.05, 0.02
+# A day's own fine grows by this share of the common one while it is overloaded, and then fades.
+_GRUDGE, _FADING = 1 / 15, 0.98
+# After the last sweep the fine goes on growing, for as long as a day is overloaded.
+_OVERTIME = 1.4 ** np.arange(1, 11)
+# No gain in cost is worth the least overload.
+_RIGID = 1e6
+_POLISHING_SWEEPS = 2
+# About how many sweeps a plan takes on top of those that are asked for.
+EXTRA_SWEEPS = len(_OVERTIME) + 2 * (1 + _POLISHING_SWEEPS)
+
+
+def firm_up(router: Router, settled: Prices, progress: Iterable[float], patience: int) -> Timetable:
+    """It may still be overloaded if `patience` sweeps could not make room for the deadlines."""
+    _stiffen(router, settled, progress)
+    return make_valid(router, settled, patience)
+
+
+def make_valid(router: Router, settled: Prices, patience: int) -> Timetable:
+    """Move orders only to end an overload or to lower the true cost."""
+    rigid = settled.tariff(_RIGID * float(settled.scale.minutes.max()) ** 2)
+    _make_room(router, rigid, settled.scale.minutes, patience)
+    for _ in range(_POLISHING_SWEEPS):
+        timetable = Timetable(router.timetable.node.copy(), router.timetable.day.copy())
+        router.sweep(rigid, alone=True)
+        if router.ledger.excess.max() > 0:
+            return timetable
+    return router.timetable
+
+
+def _stiffen(router: Router, settled: Prices, progress: Iterable[float]) -> None:
+    router.begin(router.timetable)
+    prices, excess = copy(settled), router.ledger.excess
+    grudges = np.zeros_like(excess)
+    for share, growth in chain(((each, 1.0) for each in progress), ((1.0, g) for g in _OVERTIME)):
+        if growth > 1 and excess.max() <= 0:
+            return
+        stiffness = _at(share, _STIFFNESSES)
+        fine = growth * _at(share, _FINES) * prices.scale.cost
+        router.sweep(prices.tariff(stiffness)._replace(fines=fine + grudges))
+        grudges = np.where(excess > 0, grudges + _GRUDGE * fine, _FADING * grudges)
+        prices.move(excess, router.ledger.surplus, _GAIN * stiffness)
+        prices.machines += _RETURN * (settled.machines - prices.machines)
+        prices.flows += _RETURN * (settled.flows - prices.flows)
+
+
+def _at(share: float, values: tuple[float, ...]) -> float:
+    return float(np.exp(np.interp(share, _SHARES, np.log(values))))
+
+
+def _make_room(router: Router, rigid: Tariff, typical_minutes: Floats, patience: int) -> None:
+    """A day that stays overloaded is made to look ever smaller, until an order leaves it."""
+    excess, rates = router.ledger.excess, rigid.machines
+    shrunk, nudge = np.zeros_like(excess), typical_minutes[:, None] / 4
+    for _ in range(patience):
+        price = rates.price + rates.stiffness[:, None] * shrunk
+        router.sweep(rigid._replace(machines=rates._replace(price=price)), alone=True)
+        if excess.max() <= 0:
+            return
+        growth = np.maximum(excess, nudge) * router.rng.random(excess.shape)
+        shrunk = np.where(excess > 0, shrunk + growth, 0.9 * shrunk)

@@ -1,0 +1,113 @@
+"""Timetables to and from plans, and what a method needs to know of one before it offers it."""
+
+import numpy as np
+
+from steelcp.core.arrays import Floats, Integers
+from steelcp.problems.daily.book import NO_FLOW, UNPLACED, Book, Timetable, book_of
+from steelcp.problems.daily.instance import DailyInstance
+from steelcp.problems.daily.networks import arcs_along, owners
+from steelcp.problems.daily.plan import DailyPlan, Operation, RoutedOrder
+
+
+def plan_of(instance: DailyInstance, timetable: Timetable) -> DailyPlan:
+    networks, machines = book_of(instance).networks, instance.machines
+    # Operations on one machine and day share one record.
+    keys = timetable.day * len(machines) + networks.machine[timetable.node]
+    distinct, index = np.unique(keys, return_inverse=True)
+    records = [
+        Operation.trusted(machine=machines[key % len(machines)].name, day=key // len(machines))
+        for key in distinct.tolist()
+    ]
+    operations, starts = [records[each] for each in index.tolist()], networks.first_step.tolist()
+    orders = [
+        RoutedOrder.trusted(name=order.name, operations=tuple(operations[first:end]))
+        for order, first, end in zip(instance.orders, starts, starts[1:], strict=False)
+    ]
+    return DailyPlan.trusted(orders=tuple(orders))
+
+
+def timetable_of(instance: DailyInstance, plan: DailyPlan) -> Timetable:
+    """An order's operations count up to the first that its steps do not allow."""
+    routes = {row.name: row.operations for row in plan.orders}
+    places, days = [], []
+    for order in instance.orders:
+        placed = 0
+        for step, operation in zip(order.steps, routes.get(order.name, ()), strict=False):
+            if operation.machine not in step:
+                break
+            places.append(list(step).index(operation.machine))
+            days.append(operation.day)
+            placed += 1
+        places += [0] * (len(order.steps) - placed)
+        days += [UNPLACED] * (len(order.steps) - placed)
+    first_nodes = book_of(instance).networks.first_node[:-1]
+    return Timetable(first_nodes + np.array(places, np.int64), np.array(days, np.int64))
+
+
+def days_to_go(book: Book, node: Integers) -> Integers:
+    """For each step, the days of the transfers that follow it on these routes."""
+    networks, lags = book.networks, np.zeros(len(node), np.int64)
+    steps, arcs = arcs_along(networks, node)
+    lags[steps] = networks.lag[arcs]
+    before = np.cumsum(lags) - lags
+    return before[networks.first_step[1:] - 1][owners(networks.first_step)] - before
+
+
+def loads(book: Book, timetable: Timetable) -> Floats:
+    """Minutes by machine and day."""
+    node, day = _within_horizon(book, timetable)
+    return _totals(book.plant.capacity, book.networks.machine[node], day, book.nodes.minutes[node])
+
+
+def idle_minutes(book: Book, load: Floats) -> Floats:
+    """By machine and day; below 0 where it is overloaded."""
+    idle = book.plant.capacity - load
+    for day in range(2, book.plant.days + 1):
+        idle[:, day] += idle[:, day - 1].clip(0, book.plant.carry_over)
+    return idle
+
+
+def room(book: Book, idle: Floats) -> Floats:
+    """The minutes that each day can take on without using what a later day needs carried."""
+    spare = idle.copy()
+    for day in range(book.plant.days - 1, 0, -1):
+        wasted = np.maximum(0, idle[:, day] - book.plant.carry_over)
+        spare[:, day] = np.minimum(idle[:, day], wasted + spare[:, day + 1])
+    return spare
+
+
+def tons_so_far(book: Book, timetable: Timetable) -> Floats:
+    """By flow row and week."""
+    node, day = _within_horizon(book, timetable)
+    counted = book.nodes.flow_row[node] != NO_FLOW
+    node, week = node[counted], book.plant.week_of[day[counted]]
+    tons = book.orders.tons[book.order_of[node]]
+    return _totals(book.plant.target_so_far, book.nodes.flow_row[node], week, tons).cumsum(axis=1)
+
+
+def cost_of(book: Book, timetable: Timetable) -> float:
+    """In floating point; infinite if a machine is overloaded."""
+    idle = idle_minutes(book, loads(book, timetable))
+    if idle.min() < 0:
+        return np.inf
+    networks, orders, plant = book.networks, book.orders, book.plant
+    early = orders.latest_start - timetable.day[networks.first_step[:-1]]
+    late = timetable.day[networks.first_step[1:] - 1] - orders.due
+    surplus = tons_so_far(book, timetable) - plant.target_so_far
+    return float(
+        networks.arc_cost[arcs_along(networks, timetable.node)[1]].sum()
+        + (orders.earliness_cost * early.clip(0) + orders.lateness_cost * late.clip(0)).sum()
+        + plant.idle_cost @ idle.sum(axis=1)
+        + plant.over_cost @ surplus.clip(0).sum(axis=1)
+        + plant.under_cost @ (-surplus).clip(0).sum(axis=1)
+    )
+
+
+def _within_horizon(book: Book, timetable: Timetable) -> tuple[Integers, Integers]:
+    inside = (timetable.day != UNPLACED) & (timetable.day <= book.plant.days)
+    return timetable.node[inside], timetable.day[inside]
+
+
+def _totals(like: Floats, rows: Integers, columns: Integers, amounts: Floats) -> Floats:
+    totals = np.bincount(rows * like.shape[1] + columns, amounts, like.size)
+    return totals.reshape(like.shape).astype(np.float64)
