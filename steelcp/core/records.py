@@ -4,14 +4,14 @@ import datetime
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema
 
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.fields import Meta, Text
-from steelcp.core.numbers import plain
+from steelcp.core.numbers import Number, plain
 
 
 class Record(BaseModel):
@@ -54,20 +54,26 @@ def _defaults(kind: type[Record]) -> dict[str, Any]:
     }
 
 
+@lru_cache(maxsize=4096)
+def saved_number(value: Decimal) -> Number:
+    number = plain(value)
+    return number if type(number) is int or Decimal(repr(number)) == value else value
+
+
 def _saved(value: Any) -> Any:
     kind = type(value)
     if kind is int or kind is str or value is None:
         return value
     if kind is Decimal:
-        number = plain(value)
-        return number if type(number) is int or Decimal(repr(number)) == value else value
+        return saved_number(value)
     if kind is tuple:
         return [_saved(inner) for inner in value]
     if kind is dict:
         return {key: _saved(inner) for key, inner in value.items()}
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    return value.to_dict() if isinstance(value, Record) else value
+    # Quicker than isinstance, which goes through pydantic's metaclass.
+    if Record in kind.__mro__:
+        return value.to_dict()
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def _moment(value: object) -> datetime.date:

@@ -18,7 +18,14 @@ from steelcp.core.errors import InputError, quoted, suggest
 from steelcp.core.fields import Count, Meta, NonNegative, PositiveCount, Text, as_text
 from steelcp.core.numbers import common_unit, show
 from steelcp.core.periodic import Periodic, require_one_each, spread
-from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
+from steelcp.core.records import (
+    Instance,
+    Record,
+    at_most,
+    require_unique,
+    require_within,
+    saved_number,
+)
 
 MAX_DAYS = 1_000
 MAX_MACHINES = 1_000
@@ -56,8 +63,14 @@ class Transfer(Record):
     meta: Meta | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        fields = super().to_dict()
-        return {"from": fields.pop("from_")} | fields
+        """As for any record, several times quicker: a book can hold millions of transfers."""
+        row = {
+            "from": self.from_,
+            "to": self.to,
+            "days": self.days,
+            "cost": saved_number(self.cost),
+        }
+        return row if self.meta is None else row | {"meta": super().to_dict()["meta"]}
 
 
 class Campaign(Record):
@@ -170,23 +183,6 @@ class DailyInstance(Instance):
 
     def all_transfers(self) -> Iterator[Transfer]:
         return chain(self.transfers, *(order.transfers for order in self.orders))
-
-    def to_dict(self) -> dict[str, Any]:
-        """As for any record, but a shared arc is converted once."""
-        saved: dict[int, dict[str, Any]] = {}
-
-        def order_row(order: DailyOrder) -> dict[str, Any]:
-            if not order.transfers:
-                return order.to_dict()
-            for arc in order.transfers:
-                if id(arc) not in saved:
-                    saved[id(arc)] = arc.to_dict()
-            row = order.trusted_copy(transfers=()).to_dict()
-            row["transfers"] = [saved[id(arc)].copy() for arc in order.transfers]
-            return row
-
-        plant = Instance.to_dict(self.trusted_copy(orders=()))
-        return plant | {"orders": [order_row(order) for order in self.orders]}
 
     @model_validator(mode="after")
     def _refuse_oversize(self) -> Self:
