@@ -85,12 +85,14 @@ class Decomposition:
             found.billets if len(caps) == len(s.so_far) else None
             for s, (caps, found) in zip(master.shares, answers, strict=True)
         ]
-        # Shares that are cut off still make a plan, and often a good one.
-        for share in master.shares if self._goal == "unmet" else ():
+        # Shares that are cut off still make a plan: often a good one while pieces are unmet, and
+        # better than none that is on time.
+        lacks_plan = self._goal == "cost" and any(self._run.ceilings("cost").values())
+        for share in master.shares if self._goal == "unmet" or lacks_plan else ():
             if whole[share.kind] is None:
-                whole[share.kind] = (
-                    self._cutters[share.kind].cut(share.caps(values), effort).billets
-                )
+                cutter = self._cutters[share.kind]
+                cut = cutter.try_cut if lacks_plan else cutter.cut
+                whole[share.kind] = cut(share.caps(values), effort).billets
         if None not in whole:
             self._run.offer(master.plan(values, [billets or [] for billets in whole]))
         return changed
