@@ -161,11 +161,13 @@ def solve(run: DailyRun) -> None:
     solve_task(Task(run), chosen_backend(run, BUILDERS)[0])
 
 
-def solve_task(task: Task, backend: Backend) -> None:
+def solve_task(task: Task, backend: Backend, effort: float | None = None) -> None:
     builder = next(BUILDERS[kind] for kind in BUILDERS if kind in backend.kinds)
-    ending = optimise(task.run, "cost", partial(builder, book=task.book), backend)
+    ending = optimise(task.run, "cost", partial(builder, book=task.book), backend, effort)
     if task.frozen and ending is Ending.INFEASIBLE:
-        task.rule_out([])
+        from steelcp.problems.daily.search.shortages import why_no_plan
+
+        task.rule_out(why_no_plan(task))
 
 
 METHOD = Method(

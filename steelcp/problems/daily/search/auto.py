@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -40,12 +41,22 @@ def solve(run: DailyRun) -> None:
     if task.settled:
         return
     if backend is None and not _is_small(task.book):
-        search.run_to_the_end()
+        _search_to_the_end(task, search)
         return
     search.run_briefly()
     if not task.settled:
         run.source = Source("time-indexed", backend or _BACKEND)
         time_indexed.solve_task(task, backends.find(backend or _BACKEND))
+
+
+def _search_to_the_end(task: Task, search: "Search") -> None:
+    """While deadlines leave the search with no plan, the exact model takes turns with it."""
+    for number, _ in enumerate(search.rounds()):
+        if number and task.run.best is None and not task.settled:
+            with suppress(ModelTooLargeError):
+                time_indexed.solve_task(task, backends.find(_BACKEND), _GROWTH**number)
+        if task.settled:
+            return
 
 
 def _is_small(book: Book) -> bool:
@@ -79,14 +90,15 @@ class Search:
             if not self._task.settled:
                 self._plan(sweeps, math.inf)
 
-    def run_to_the_end(self) -> None:
+    def rounds(self) -> Iterator[None]:
         """Longer and longer rounds, of which the last takes all the time that is left."""
         settle_prices(self._router, self._prices, self._paced(_FIRST_SWEEPS, 0.1))
         if self._sweeps_left() > _SWEEPS_TO_SPARE:
             self._plan(_FIRST_SWEEPS, math.inf)
         self._price(_PRICING_SWEEPS, 0.3)
         sweeps = _ROUND_SWEEPS
-        while not self._task.settled:
+        while True:
+            yield
             if self._sweeps_left() < (1 + _GROWTH) * sweeps:
                 sweeps = max(1, 2 * self._sweeps_left())
             self._plan(sweeps, 1.0)

@@ -33,12 +33,20 @@ def proven_shortages(task: Task) -> list[str]:
     if np.isinf(router.lengths).any():
         return list(stranded_orders(task, router.lengths))
     settle_prices(router, prices, np.linspace(0, 0.5, _SWEEPS))
-    if lagrangian_bound(router, prices) <= 0:
-        return []
-    scarce = prices.machines > 0
+    found = prices.machines
+    # A shortage of a few minutes shows best with one price on all the days that share it.
+    for candidate in (*(1.0 * (found > share * found.max()) for share in (0.5, 0.1, 0)), found):
+        prices.machines = candidate
+        if lagrangian_bound(router, prices) > 0:
+            return _shortages(task, prices.machines > 0, router.lengths > 0)
+    return []
+
+
+def _shortages(task: Task, scarce: Flags, needy: Flags) -> list[str]:
+    limits = "frozen days and deadlines" if task.frozen else "deadlines"
     machines = task.run.instance.machines
     return [
-        f"These orders cannot all meet their deadlines: {_orders(task, router.lengths > 0)}.",
+        f"These orders cannot all meet their {limits}: {_orders(task, needy)}.",
         *(
             f"{quoted(machines[row].name)} is short of minutes on "
             f"day{'s' * (len(days) > 1)} {_listed([str(day) for day in days])}."

@@ -131,7 +131,7 @@ def _minizinc_model(
 
     data = {"n_orders": len(minutes), "minutes": minutes, "reduction": reductions}
     path, magnitude = (
-        shipped("models") / "daily" / "knapsack.mzn",
+        shipped("models") / "daily" / "fill_day.mzn",
         max(reductions.sum(), minutes.sum()),
     )
     model = MiniZincModel(path, data | {"capacity": capacity}, magnitude=int(magnitude))

@@ -1,0 +1,184 @@
+"""Whole solves: the example, reasons, causes of lateness, earlier plans and larger plants."""
+
+import json
+from itertools import islice
+
+import pytest
+
+import steelcp
+from steelcp.problems.daily.book import book_of
+from steelcp.problems.daily.graphs import RoutingGraphs
+from steelcp.problems.daily.holdups import with_hold_ups
+from steelcp.problems.daily.search import auto
+from tests.helpers import example, example_path, solve
+from tests.problems.daily.plants import arc, campaign, order, plan, plant, random_plant, routes
+
+pytestmark = pytest.mark.xdist_group("daily")
+CHAIN = {"A": 6}, {"B": 6}
+
+
+@pytest.fixture
+def two_rounds(monkeypatch):
+    """The search for large plants ends by itself."""
+    rounds = auto.Search.rounds
+    monkeypatch.setattr(auto.Search, "rounds", lambda search: islice(rounds(search), 2))
+
+
+def test_the_example_is_proven():
+    result = solve(example("daily-small"))
+    assert (result.status, result.objective, result.method) == ("optimal", 3971, "time-indexed")
+
+
+@pytest.mark.parametrize(
+    ("orders", "fields", "reason"),
+    [
+        (
+            [order("X", {"A": 1}, {"C": 1})],
+            {},
+            "'X' has no route: no transfer leads from 'A' to 'C'",
+        ),
+        (
+            [order("X", *CHAIN, release=3, deadline=3)],
+            {},
+            "'X' cannot meet its deadline, day 3: it is released on day 3, and its fastest route, "
+            "'A', 'B', takes 1 day",
+        ),
+        (
+            [order("X", *CHAIN, deadline=6)],
+            {"campaigns": [campaign("B", 2, 6)]},
+            "'X' cannot meet its deadline, day 6: campaigns",
+        ),
+        (
+            [order(name, *CHAIN, deadline=2) for name in "XY"],
+            {},
+            "cannot all meet their deadlines: 'X', 'Y'",
+        ),
+        (
+            [order(name, {"A": 6}, deadline=2) for name in "XYZ"],
+            {},
+            "cannot hold all of the orders that must run in them: 'X', 'Y', 'Z'",
+        ),
+    ],
+)
+@pytest.mark.parametrize("method", ["auto", "time-indexed"])
+def test_orders_that_cannot_be_planned_are_named(orders, fields, reason, method):
+    result = solve(plant(order("Fine", {"C": 1}), *orders, **fields), method=method)
+    assert result.status == "infeasible"
+    assert reason in result.reasons[0]
+
+
+def test_prices_prove_that_a_large_book_cannot_meet_its_deadlines():
+    orders = [order(f"O{n}", {"A": 1, "B": 1}, deadline=4) for n in range(401)]
+    result = solve(plant(*orders, capacity=50))
+    assert result.status == "infeasible"
+    assert "'A' is short of minutes on days 1, 2, 3, 4." in result.reasons
+
+
+def test_each_late_order_says_what_held_it_up():
+    instance = plant(
+        order("Slow", *CHAIN, due=1),
+        order("Released", {"C": 1}, release=4),
+        order("Barred", {"C": 1}, due=2),
+        order("Crowded", {"B": 6}, due=2, meta={"heat": 7}),
+        order("Idle", {"C": 1}, due=1),
+        order("Fine", {"A": 1}),
+        campaigns=[campaign("C", 2, 2)],
+    )
+    late = plan(Slow="A1 B2", Released="C4", Barred="C3", Crowded="B3", Idle="C5", Fine="A3")
+    rows = with_hold_ups(instance, steelcp.read_plan(late, instance)).to_dict()["orders"]
+    assert [row.get("held_up_by") for row in rows] == [
+        {"cause": "transfers"},
+        {"cause": "release"},
+        {"cause": "campaign", "machine": "C", "day": 2},
+        {"cause": "capacity", "machine": "B", "day": 2},
+        {"cause": "cost", "machine": "C", "day": 1},
+        None,
+    ]
+    assert rows[3]["meta"] == {"heat": 7}
+
+
+def test_days_far_past_the_horizon_cost_no_more_to_plan():
+    far = order("Far", *CHAIN, due=10**9), order("Later", *CHAIN, release=10**8, lateness_cost=0)
+    result = solve(plant(*far, order("Waits", {"C": 1}), campaigns=[campaign("C", 1, 9000)]))
+    assert routes(result) == {
+        "Far": "A999999999 B1000000000",
+        "Later": "A100000000 B100000001",
+        "Waits": "C9001",
+    }
+
+
+def test_an_empty_book_costs_its_idle_minutes():
+    result = solve(plant(idle_cost=1))
+    assert (result.status, result.objective) == ("optimal", 120)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.usefixtures("two_rounds")
+def test_auto_beats_the_scheme_and_comes_near_its_bound(threads):
+    instance = random_plant(orders=800, campaigns=20)
+    result = solve(instance, threads=threads)
+    assert result.objective < 0.85 * solve(instance, method="sgs").objective
+    assert result.objective < 1.35 * result.bound
+
+
+@pytest.mark.usefixtures("two_rounds")
+def test_deadlines_that_fill_the_plant_are_met():
+    document = random_plant(orders=300, load=1.2).to_dict()
+    known = solve(steelcp.read(document), method="sgs").plan
+    for row, planned in zip(document["orders"], known.orders, strict=True):
+        row["deadline"] = planned.operations[-1].day
+    assert solve(steelcp.read(document)).status == "feasible"
+
+
+def test_a_changed_book_is_planned_again_around_frozen_days(cli, tmp_path):
+    first = cli("solve", example_path("daily-small"), "--method", "sgs", "--json", "-o", "old.json")
+    document = example("daily-small").to_dict()
+    document["orders"].append(order("Rush", {"caster-1": 5}, {"hot-mill": 5}))
+    (tmp_path / "new.json").write_text(json.dumps(document))
+    again = ["solve", "new.json", "--start", "old.json", "--threads", 1, "--freeze-until"]
+    second = cli(*again, 3, "--json", "-o", "plan.csv")
+
+    def frozen(outcome):
+        rows = outcome.json["plan"]["orders"]
+        return [(row["name"], op) for row in rows for op in row["operations"] if op["day"] <= 3]
+
+    assert frozen(second) == frozen(first) != []
+    assert second.json["status"] == "feasible"
+    assert "Rush" in (tmp_path / "plan.csv").read_text()
+    assert "'soon' is not a day" in cli(*again, "soon").err
+    assert "sgs cannot honour --freeze-until" in cli(*again, 3, "--method", "sgs").err
+
+
+@pytest.mark.parametrize("method", ["auto", "time-indexed"])
+def test_frozen_days_that_no_longer_fit_are_no_proof_about_the_instance(cli, tmp_path, method):
+    steelcp.write(plant(order("X", {"A": 6}), order("Y", {"A": 6})), "book.json")
+    (tmp_path / "old.json").write_text(json.dumps(plan(X="A1", Y="A1")))
+    start = ["--start", "old.json", "--freeze-until", 1]
+    outcome = cli("solve", "book.json", "--method", method, *start, "--json")
+    assert (outcome.code, outcome.json["status"]) == (1, "unknown")
+    assert "'A' is short of minutes on day 1." in outcome.json["reasons"]
+
+
+def test_a_plant_past_the_exact_model_is_refused_at_once():
+    with pytest.raises(steelcp.InputError, match="past the limit of 300,000"):
+        solve(random_plant(orders=1000), method="time-indexed")
+
+
+def test_graphs_are_shared_and_agree_with_the_arrays():
+    instance = random_plant(orders=40)
+    graphs = RoutingGraphs(instance)
+    fastest = [graphs.shortest(each, "days").days for each in instance.orders]
+    assert fastest == book_of(instance).fastest.length.tolist()
+    twins = plant(*(order(name, *CHAIN, transfers=[arc("A", "B", 2)]) for name in "XY"))
+    graphs = RoutingGraphs(twins)
+    assert graphs.of(twins.orders[0]) is graphs.of(twins.orders[1])
+
+
+def test_the_generator_keeps_to_the_paper(cli):
+    made = cli("generate", "daily", "--orders", 50, "--campaigns", 5, "--seed", 3).json
+    assert made == random_plant(3, orders=50, campaigns=5).to_dict()
+    assert [len(made[key]) for key in ("machines", "flows", "campaigns")] == [20, 120, 5]
+    for row in made["orders"]:
+        assert (20 <= row["tons"] <= 40, 3 <= row["due"] <= 42, len(row["steps"]) >= 3) == (
+            True,
+        ) * 3
