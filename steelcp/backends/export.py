@@ -53,8 +53,8 @@ def _minizinc_text(model: MiniZincModel, unit: float, offset: float) -> dict[str
 
 
 EXPORTERS: dict[str, dict[ModelKind, Exporter]] = {
-    ".mps": {ModelKind.LINEAR: _through_highs(".mps")},
-    ".lp": {ModelKind.LINEAR: _through_highs(".lp")},
+    ".mps": dict.fromkeys((ModelKind.LINEAR, ModelKind.MIXED), _through_highs(".mps")),
+    ".lp": dict.fromkeys((ModelKind.LINEAR, ModelKind.MIXED), _through_highs(".lp")),
     ".pb.txt": {ModelKind.CP_SAT: _cp_sat_text, ModelKind.LINEAR: _linear_as_cp_sat_text},
     ".mzn": {ModelKind.MINIZINC: _minizinc_text},
 }

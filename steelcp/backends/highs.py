@@ -1,6 +1,7 @@
 """HiGHS, through its own API: through MathOpt it ignores callbacks and interrupts."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -8,6 +9,8 @@ import numpy as np
 
 from steelcp.backends.contract import Backend, Ending, Request
 from steelcp.backends.matrix import ColumnValues, Matrix
+from steelcp.core.arrays import Floats
+from steelcp.core.deadline import Deadline
 from steelcp.core.errors import SolverError
 from steelcp.core.problem import ModelKind
 
@@ -56,9 +59,35 @@ def load(highs: Any, matrix: Matrix) -> None:
         raise SolverError("HiGHS refused the model")
 
 
+def solve_lp(matrix: Matrix) -> Floats | None:
+    """The columns of an optimum, if there is one."""
+    highs = quiet_highs()
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    load(highs, matrix)
+    highs.run()
+    solved = highs.getModelStatus() == _Status.kOptimal
+    return np.array(highs.getSolution().col_value) if solved else None
+
+
+def lp_bound(matrix: Matrix, deadline: Deadline) -> float:
+    """The optimum without whole numbers: infinite if there is none, and -inf if time ran out."""
+    highs = quiet_highs()
+    highs.setOptionValue("solver", "ipm")
+    highs.setOptionValue("run_crossover", "off")
+    highs.setOptionValue("time_limit", deadline.remaining)
+    load(highs, replace(matrix, integer=np.zeros_like(matrix.integer)))
+    highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(deadline.expired))
+    highs.run()
+    if highs.getModelStatus() != _Status.kOptimal:
+        return math.inf if highs.getModelStatus() == _Status.kInfeasible else -math.inf
+    # An interior point stops a hundredth of this short of the optimum.
+    optimum = float(highs.getInfo().objective_function_value)
+    return optimum - 1e-6 * (1 + abs(optimum))
+
+
 class Highs(Backend):
     name = "highs"
-    kinds = (ModelKind.LINEAR, ModelKind.WARM_LP)
+    kinds = (ModelKind.LINEAR, ModelKind.MIXED, ModelKind.WARM_LP)
 
     def version(self) -> str:
         return str(quiet_highs().version())

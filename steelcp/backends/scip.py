@@ -31,7 +31,7 @@ _NODES_TIMES_ENTRIES = 1_000_000
 
 class Scip(Backend):
     name = "scip"
-    kinds = (ModelKind.LINEAR,)
+    kinds = (ModelKind.LINEAR, ModelKind.MIXED)
 
     def version(self) -> str:
         return f"of OR-Tools {ortools.__version__}"

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from steelcp.core.errors import InputError, quoted
+from steelcp.core.errors import InputError, InputWarning, printable, quoted
 
 if TYPE_CHECKING:
     from steelcp.core.records import Instance
@@ -31,7 +32,7 @@ def instance_options(command: F) -> F:
     """The options that say how to read INSTANCE. The command passes them to `read_instance`."""
     options = [
         click.option("--problem", metavar="NAME", help="The problem, if the file names none."),
-        click.option("--format", metavar="NAME", help="json, yaml or bpplib; by default detected."),
+        click.option("--format", metavar="NAME", help="json, yaml, bpplib or psp; else detected."),
         click.option(
             "--stock",
             multiple=True,
@@ -70,12 +71,18 @@ def read_instance(
     if objective:
         overrides["objective"] = [goal.strip() for text in objective for goal in text.split(",")]
     try:
-        return read(path, problem=problem, format=format, overrides=overrides)
+        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as notes:
+            instance = read(path, problem=problem, format=format, overrides=overrides)
     except InputError as error:
         field = re.split(r"\W", error.place)[0]
         if field in overrides:
             error.source, error.place = "", f"--{field.replace('_', '-')}"
+            if error.cause == "unknown field":
+                error.cause, error.fix = "this option is for cutting only", "Leave it out."
         raise
+    for note in notes:
+        click.echo(printable(f"steelcp: warning: {path}: {note.message}."), err=True)
+    return instance
 
 
 def _stock_row(text: str) -> dict[str, str]:

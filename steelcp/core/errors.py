@@ -28,6 +28,10 @@ class ModelTooLargeError(InputError):
     """A formulation would pass its stated limit on this instance; another may not."""
 
 
+class InputWarning(UserWarning):
+    """A file was read, but not all of it was used."""
+
+
 class SolverError(SteelcpError):
     """A fault of steelcp or of a back end, such as a plan that fails the checker."""
 

@@ -81,6 +81,15 @@ def _whole(value: object, *, positive: bool) -> int:
     return int(number)
 
 
+def _flag(value: object) -> bool:
+    words = {"true": True, "yes": True, "false": False, "no": False}
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and value.strip().lower() in words:
+        return words[value.strip().lower()]
+    raise InputError(f"{quoted(value)} is neither true nor false", "Give one of the two.")
+
+
 def as_text(value: object) -> str:
     if type(value) is str and len(value) <= MAX_TEXT:
         return value
@@ -138,6 +147,7 @@ PositiveCount = Annotated[
     PlainValidator(partial(_whole, positive=True)),
     WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}),
 ]
+Flag = Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})]
 Text = Annotated[
     str, PlainValidator(as_text), WithJsonSchema({"type": "string", "maxLength": MAX_TEXT})
 ]

@@ -34,7 +34,8 @@ class Formulation(Generic[PlanT]):
     """A built model, and the way back from its values to a plan."""
 
     model: Any
-    decode: Callable[[Values], PlanT]
+    # None where the values keep the model only within the solver's tolerance.
+    decode: Callable[[Values], PlanT | None]
     # Whether the model holds a best plan wherever the stage's incumbent can be beaten. Only
     # then are its bounds, and its infeasibility, proofs about the instance.
     exact: bool = field(default=False, kw_only=True)

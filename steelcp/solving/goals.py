@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 
 from steelcp import backends
 from steelcp.backends.contract import Backend, Ending, Request, Values
+from steelcp.core.deadline import Deadline
 from steelcp.core.problem import InstanceT, ModelKind
 from steelcp.core.result import PlanT
 from steelcp.core.run import Run
@@ -51,15 +52,19 @@ def optimise(
     backend: Backend,
     effort: float | None = None,
     threads: int | None = None,
+    deadline: Deadline | None = None,
 ) -> Ending:
-    """Build and solve the model of one goal, passing on plans and bounds as they come."""
+    """Build and solve the model of one goal, passing on plans and bounds as they come.
+
+    `deadline` is a part of the run's, for the solver.
+    """
     run.deadline.check()
     can_prove = run.can_prove(goal)
     formulation = build(run.instance, Stage.of(run, goal))
     run.deadline.check()
     relay = _Relay(run, goal, formulation, proves=can_prove and formulation.exact)
     request = Request(
-        run.deadline,
+        deadline or run.deadline,
         relay.solution,
         relay.bound,
         threads=threads or run.settings.threads,
@@ -93,8 +98,12 @@ class _Relay(Generic[InstanceT, PlanT]):
     def solution(self, values: Values) -> None:
         # How many solutions slip in while the solver stops depends on timing.
         if not self.satisfied():
-            self._guarded(lambda: self._run.offer(self._formulation.decode(values)))
+            self._guarded(lambda: self._offer(values))
             self._solved = True
+
+    def _offer(self, values: Values) -> None:
+        if (plan := self._formulation.decode(values)) is not None:
+            self._run.offer(plan)
 
     def bound(self, bound: float) -> None:
         if self._proves and abs(bound) < 1e20:

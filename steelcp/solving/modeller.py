@@ -10,7 +10,7 @@ class Modeller(NamedTuple):
     model: Any
     integer: Callable[[int, int, str], Any]
     # Whole at some optimum anyway, so a MIP solver is spared branching on it.
-    amount: Callable[[int, int, str], Any]
+    amount: Callable[[float, float, str], Any]
     require: Callable[[Any, str], object]
     total: Callable[[Iterable[Any]], Any]
 

@@ -21,6 +21,8 @@ class MiniZincModel:
     solvers: tuple[str, ...] = ("highs", "coin-bc", "scip")
     # The largest integer that an expression can reach, for solvers that work in 32 bits.
     magnitude: int = 0
+    # Whether it has float variables, which only MIP solvers take.
+    continuous: bool = False
 
     def data_text(self) -> str:
         return "".join(f"{name} = {_literal(value)};\n" for name, value in self.data.items())

@@ -10,7 +10,8 @@ from steelcp.core.problem import TextFormat
 
 MAX_LINES = 1_000_000
 
-_START = re.compile(r"\s*[0-9]+[ \t]*\n\s*[0-9]")
+# Three numbers from 0 to 1 on the third line are the start of another format's demand.
+_START = re.compile(r"\s*[0-9]+[ \t]*\n\s*(?![0-9]+[ \t]*\n\s*[01]([ \t]+[01]){2})[0-9]")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 _LENGTH = re.compile(r"[0-9]{1,18}(\.[0-9]{1,18})?")
 
