@@ -8,6 +8,7 @@ from steelcp.api.solving import solve as solve
 from steelcp.api.writing import write as write
 from steelcp.backends.minizinc.model import MiniZincModel as MiniZincModel
 from steelcp.core.errors import InputError as InputError
+from steelcp.core.errors import InputWarning as InputWarning
 from steelcp.core.errors import SolverError as SolverError
 from steelcp.core.errors import SteelcpError as SteelcpError
 from steelcp.core.result import GoalResult as GoalResult
@@ -31,6 +32,11 @@ from steelcp.problems.daily.plan import DailyPlan as DailyPlan
 from steelcp.problems.daily.plan import HoldUp as HoldUp
 from steelcp.problems.daily.plan import Operation as Operation
 from steelcp.problems.daily.plan import RoutedOrder as RoutedOrder
+from steelcp.problems.lotsizing.instance import LotMachine as LotMachine
+from steelcp.problems.lotsizing.instance import LotSizingInstance as LotSizingInstance
+from steelcp.problems.lotsizing.instance import Product as Product
+from steelcp.problems.lotsizing.plan import LotRun as LotRun
+from steelcp.problems.lotsizing.plan import LotSizingPlan as LotSizingPlan
 from steelcp.problems.queue.instance import OrderType as OrderType
 from steelcp.problems.queue.instance import QueueInstance as QueueInstance
 from steelcp.problems.rolling.instance import Billet as Billet

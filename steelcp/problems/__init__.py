@@ -12,6 +12,8 @@ AnyProblem = Problem[Any, Any] | Estimation[Any]
 MODULES = {
     "cutting": "steelcp.problems.cutting.problem",
     "rolling": "steelcp.problems.rolling.problem",
+    "lotsizing": "steelcp.problems.lotsizing.problem",
+    "daily": "steelcp.problems.daily.problem",
     "queue": "steelcp.problems.queue.problem",
 }
 

@@ -1,0 +1,1 @@
+"""Lot-sizing with sequence-dependent setups: one machine, parallel machines or a flow shop."""

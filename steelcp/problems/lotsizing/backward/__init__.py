@@ -1,0 +1,1 @@
+"""Lai's heuristic, as a baseline."""

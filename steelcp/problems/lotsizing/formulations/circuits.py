@@ -1,0 +1,132 @@
+"""Each period's products are a circuit through a depot, in CP-SAT.
+
+Variables: an arc for each change, from and to the depot, and a loop on each product left out;
+amounts on a grid. Constraints: the arcs form one circuit, which opens where the last one ended.
+
+Time is continuous, so the grid proves nothing: only the sequence is kept, and an LP sets the
+amounts anew.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from steelcp.backends.contract import Values
+from steelcp.core.arrays import Floats
+from steelcp.core.problem import ModelKind
+from steelcp.problems.lotsizing.formulations.methods import (
+    LotFormulation,
+    LotStage,
+    formulation_method,
+    refuses_flow,
+    require_size,
+)
+from steelcp.problems.lotsizing.formulations.periods import ByProduct, Tour, add_periods
+from steelcp.problems.lotsizing.instance import LotSizingInstance
+from steelcp.problems.lotsizing.plant import Plant
+from steelcp.solving.formulation import Formulation
+from steelcp.solving.modeller import Modeller
+
+# Each is the least number of grid steps: in a product's mean need a period, in the longest
+# period, and in the dearest change or period's worth of stock.
+_AMOUNT_STEPS, _TIME_STEPS, _COST_STEPS = 20, 10**7, 10**7
+
+
+def build(instance: LotSizingInstance, stage: LotStage) -> LotFormulation:
+    plant, modeller = Plant.of(instance), Modeller.of_cp_sat()
+    require_size("circuits", 2 * plant.changes)
+
+    def add_tour(machine: int, period: int, before: ByProduct) -> Tour:
+        stage.deadline.check()
+        return _add_circuit(modeller, plant, machine, f"{machine}_{period}", before)
+
+    grid, cost_step = _on_grid(plant)
+    periods = add_periods(modeller, grid, add_tour)
+    return Formulation(
+        modeller.model,
+        lambda values: periods.decode(plant, values),
+        unit=cost_step,
+        offset=plant.offset,
+    )
+
+
+def _add_circuit(
+    modeller: Modeller, plant: Plant, machine: int, name: str, before: ByProduct
+) -> Tour:
+    model, makes, states = modeller.model, plant.makes[machine], plant.setups_from(machine)
+    depot = plant.no_setup + 1
+    first = {j: model.new_bool_var(f"first_{name}_{j}") for j in states}
+    last = {j: model.new_bool_var(f"last_{name}_{j}") for j in states}
+    visits = {j: model.new_bool_var(f"visit_{name}_{j}") for j in states}
+    pairs = permutations(makes if plant.most_products > 1 else (), 2)
+    inner = [(a, b, model.new_bool_var(f"change_{name}_{a}_{b}")) for a, b in pairs]
+    arcs = inner + [arc for j in states for arc in ((depot, j, first[j]), (j, depot, last[j]))]
+    model.add_circuit(arcs + [(j, j, ~flag) for j, flag in visits.items()])
+
+    opening = {
+        (a, b): model.new_bool_var(f"open_{name}_{a}_{b}") for a in before for b in {*makes, a}
+    }
+    for a, flag in before.items():
+        model.add(modeller.total(opening[a, b] for b in {*makes, a}) == flag)
+    for b, flag in first.items():
+        model.add(modeller.total(opening.get((a, b), 0) for a in before) == flag)
+
+    def sequence(values: Values) -> list[int]:
+        following = {a: b for a, b, flag in arcs if values[flag]}
+        visited = [following[depot]]
+        while visited[-1] != depot:
+            visited.append(following[visited[-1]])
+        return visited[:-1]
+
+    return Tour(
+        opening=[(a, b, flag) for (a, b), flag in opening.items() if a != b],
+        inner=inner,
+        stays={a: opening[a, a] for a in before},
+        may_make={j: visits[j] for j in makes},
+        last=last,
+        sequence=sequence,
+    )
+
+
+def _on_grid(plant: Plant) -> tuple[Plant, Fraction]:
+    """The plant in whole numbers, and the cost of a step. Times round down, for exact fits."""
+    typical = np.maximum(plant.need[:, -1] / len(plant.periods), plant.min_lot / 10)
+    step = _power_of_ten(typical / _AMOUNT_STEPS)
+    tick = _power_of_ten(plant.capacity.max() / _TIME_STEPS)
+    dearest = np.maximum(plant.holding, plant.backlog) * typical
+    cent = _power_of_ten(max(dearest.max(), plant.setup_cost.max()) / _COST_STEPS)
+    by_period, possible = step[:, None], (plant.rate.T @ plant.ends[:, -1])[:, None]
+    need = _up(plant.need / by_period)
+    return replace(
+        plant,
+        need=need,
+        room=np.maximum(need, _down(np.minimum(plant.room, possible) / by_period)),
+        min_lot=_up(plant.min_lot / step),
+        holding=_up(plant.holding * step / cent),
+        backlog=_up(plant.backlog * step / cent),
+        setup_cost=_up(plant.setup_cost / cent),
+        ends=_up(plant.ends / tick),
+        unit_time=np.maximum(1, _down(plant.unit_time * step / tick)),
+        setup_time=_down(plant.setup_time / tick),
+        budget=_up(np.minimum(plant.budget, plant.ends[:, -1]) / tick),
+    ), Fraction(f"{cent:.0e}")
+
+
+def _power_of_ten(most: Any) -> Any:
+    return 10 ** np.floor(np.log10(np.where(most > 0, most, 1)))
+
+
+def _up(values: Floats) -> Any:
+    return np.ceil(values - 1e-6).astype(np.int64)
+
+
+def _down(values: Floats) -> Any:
+    return np.floor(values + 1e-6).astype(np.int64)
+
+
+METHOD = formulation_method(
+    "A circuit through each period's products, on a grid", {ModelKind.CP_SAT: build}, refuses_flow
+)

@@ -1,0 +1,177 @@
+"""Products, their demand and the machines that make them, as the user states them."""
+
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.fields import Count, Flag, Meta, NonNegative, Positive, PositiveCount, Text
+from steelcp.core.periodic import Periodic, require_one_each, spread
+from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
+from steelcp.core.setups import SetupTable, require_setups
+
+MAX_PERIODS = 1_000
+MAX_PRODUCTS = 500
+MAX_MACHINES = 50
+MAX_PRODUCT_PERIODS = 50_000
+MAX_SETUPS = 1_000_000
+# Past this, floating point cannot hold a time or a quantity to the five decimals of the rules.
+MAX_MAGNITUDE = 2 * 10**9
+
+ZERO = Decimal(0)
+
+
+class Product(Record):
+    """`holding_cost` and `backlog_cost` are per unit and period; `shelf_life` is in periods."""
+
+    name: Text
+    demand: Periodic
+    holding_cost: NonNegative
+    initial_inventory: NonNegative = ZERO
+    safety_stock: NonNegative = ZERO
+    storage_limit: NonNegative | None = None
+    shelf_life: Count | None = None
+    backlog_cost: NonNegative | None = None
+    min_lot: NonNegative = ZERO
+    transfer_lot: NonNegative = ZERO
+    meta: Meta | None = None
+
+
+class LotMachine(Record):
+    """`capacity` is time per period, and `rate` units per time for each product it can make."""
+
+    name: Text
+    capacity: Periodic
+    rate: dict[Text, Positive]
+    setup_time: SetupTable | None = None
+    setup_cost: SetupTable | None = None
+    initial_setup: Text | None = None
+    setup_budget: NonNegative | None = None
+    holding_cost: dict[Text, NonNegative] | None = None
+    meta: Meta | None = None
+
+
+class LotSizingInstance(Instance):
+    """Demand by period, and machines that are alternatives or the stages of a flow shop."""
+
+    problem: Literal["lotsizing"] = "lotsizing"
+    unit: Text | None = None
+    time_unit: Text | None = None
+    periods: PositiveCount
+    layout: Literal["parallel", "flow"] = "parallel"
+    restore_inventory: Flag = False
+    max_products_per_period: PositiveCount | None = None
+    products: Annotated[tuple[Product, ...], Field(min_length=1), at_most(MAX_PRODUCTS)]
+    machines: Annotated[tuple[LotMachine, ...], Field(min_length=1), at_most(MAX_MACHINES)]
+
+    def closing_stock(self, product: Product) -> Decimal:
+        """The least that the last period must end with."""
+        restored = product.initial_inventory if self.restore_inventory else ZERO
+        return max(product.safety_stock, restored)
+
+    @model_validator(mode="after")
+    def _refuse_oversize(self) -> Self:
+        products = len(self.products)
+        require_within(self.periods, MAX_PERIODS, "periods", "periods")
+        require_within(products * self.periods, MAX_PRODUCT_PERIODS, "product-periods", "products")
+        require_within(products**2 * len(self.machines), MAX_SETUPS, "setups", "machines")
+        return self
+
+    @model_validator(mode="after")
+    def _check_products(self) -> Self:
+        require_unique((product.name for product in self.products), "products")
+        for row, product in enumerate(self.products):
+            place = f"products[{row}]"
+            require_one_each(product.demand, self.periods, "period", f"{place}.demand")
+            total = sum(spread(product.demand, self.periods))
+            _require_precise(total, "units of demand", f"{place}.demand")
+            if product.backlog_cost is not None and (
+                product.safety_stock or self.restore_inventory
+            ):
+                other = "safety_stock" if product.safety_stock else "restore_inventory"
+                cause = f"backlog_cost lets stock go below 0, which {other} forbids"
+                raise InputError(cause, "Remove one of the two.", place=place)
+            if product.transfer_lot and self.layout != "flow":
+                raise _flow_only(f"{place}.transfer_lot")
+        return self
+
+    @model_validator(mode="after")
+    def _check_machines(self) -> Self:
+        require_unique((machine.name for machine in self.machines), "machines")
+        names = dict.fromkeys(product.name for product in self.products)
+        for row, machine in enumerate(self.machines):
+            place = f"machines[{row}]"
+            require_one_each(machine.capacity, self.periods, "period", f"{place}.capacity")
+            time = sum(spread(machine.capacity, self.periods))
+            _require_precise(time, "units of time", f"{place}.capacity")
+            output = time * max(machine.rate.values(), default=ZERO)
+            _require_precise(output, "units of possible output", f"{place}.rate")
+            _require_known(machine.rate, names, f"{place}.rate")
+            _require_known(machine.holding_cost or (), names, f"{place}.holding_cost")
+            if machine.initial_setup is not None:
+                _require_known([machine.initial_setup], names, f"{place}.initial_setup")
+            for field in ("setup_time", "setup_cost"):
+                if (table := getattr(machine, field)) is not None:
+                    _require_known(table, names, f"{place}.{field}")
+                    _require_changes(table, machine, names, f"{place}.{field}")
+            if self.layout != "flow" and any((machine.holding_cost or {}).values()):
+                raise _flow_only(f"{place}.holding_cost")
+        return self
+
+    @model_validator(mode="after")
+    def _check_flow(self) -> Self:
+        if self.layout != "flow":
+            return self
+        shared = spread(self.machines[0].capacity, self.periods)
+        for row, machine in enumerate(self.machines):
+            if spread(machine.capacity, self.periods) != shared:
+                raise InputError(
+                    "it differs from the first machine's",
+                    "Give all machines of a flow shop the same capacities.",
+                    place=f"machines[{row}].capacity",
+                )
+        finished = {product.name: product.holding_cost for product in self.products}
+        for name, cost in (self.machines[-1].holding_cost or {}).items():
+            if cost not in (0, finished[name]):
+                raise InputError(
+                    f"what waits after the last machine is the stock of {quoted(name)}",
+                    "Remove it, and give that cost as the product's holding_cost.",
+                    place=f"machines[{len(self.machines) - 1}].holding_cost",
+                )
+        return self
+
+
+def _flow_only(place: str) -> InputError:
+    return InputError("this is for a flow shop", "Remove it, or set layout to flow.", place=place)
+
+
+def _require_precise(total: Decimal | int, what: str, place: str) -> None:
+    if total > MAX_MAGNITUDE:
+        raise InputError(
+            f"{int(total):,} {what} over the horizon are past the limit of {MAX_MAGNITUDE:,}",
+            "Use a larger unit, such as tons for kilograms.",
+            place=place,
+        )
+
+
+def _require_known(used: Iterable[str], names: Collection[str], place: str) -> None:
+    for name in used:
+        if name not in names:
+            raise InputError(f"unknown product {quoted(name)}", suggest(name, names), place=place)
+
+
+def _require_changes(
+    table: SetupTable, machine: LotMachine, names: Collection[str], place: str
+) -> None:
+    """The table may be the whole plant's; only this machine's changes must be in it."""
+    for row in table.values():
+        _require_known(row, names, place)
+    own = {a: {b: table[a][b] for b in machine.rate if b in table[a]} for a in table}
+    require_setups({a: own.get(a, {}) for a in machine.rate}, machine.rate, place, "product")
+    if (initial := machine.initial_setup) is not None:
+        for target in machine.rate:
+            if target != initial and target not in own.get(initial, ()):
+                cause = f"the setup from {quoted(initial)} to {quoted(target)} is missing"
+                raise InputError(cause, "Add it; write 0 if there is none.", place=place)

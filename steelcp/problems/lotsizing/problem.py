@@ -1,0 +1,87 @@
+"""Lot-sizing, as the commands see it."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+from steelcp.core.errors import InputError
+from steelcp.core.problem import Goals, Methods, Problem, TextFormat
+from steelcp.core.records import Record
+from steelcp.core.run import Tolerance
+from steelcp.problems.lotsizing import view
+from steelcp.problems.lotsizing.check import check
+from steelcp.problems.lotsizing.generate import Recipe, generate
+from steelcp.problems.lotsizing.instance import LotSizingInstance
+from steelcp.problems.lotsizing.outline import outline_of
+from steelcp.problems.lotsizing.plan import LotSizingPlan
+from steelcp.problems.lotsizing.plant import Plant
+from steelcp.problems.lotsizing.psp import PSP
+from steelcp.problems.lotsizing.run import LotSizingRun
+from steelcp.problems.lotsizing.shortages import shortages
+
+METHODS = {
+    "auto": "search.auto",
+    "paths": "formulations.paths",
+    "circuits": "formulations.circuits",
+    "positions": "formulations.positions",
+    "flow": "formulations.flow",
+    "backward": "backward.method",
+}
+
+# Amounts are continuous, so a solver's proof is as close as its feasibility tolerance.
+_TOLERANCE = Tolerance(relative=Fraction(1, 10**6), absolute=Fraction(1, 10**4))
+
+
+class LotSizing:
+    name = "lotsizing"
+    summary = "Size and sequence lots on one machine, parallel machines or a flow shop"
+    instance_type = LotSizingInstance
+    plan_type = LotSizingPlan
+    recipe_type: type[Record] = Recipe
+    methods = Methods("steelcp.problems.lotsizing", METHODS)
+    formats: Mapping[str, TextFormat] = {"psp": PSP}
+
+    check = staticmethod(check)
+    overview = staticmethod(view.overview)
+    worksheet = staticmethod(view.run_list)
+    generate = staticmethod(generate)
+
+    def goals(self, instance: LotSizingInstance) -> Goals:
+        return Goals(("cost",), named=True)
+
+    def screen(self, run: LotSizingRun) -> None:
+        run.tolerance, plant = _TOLERANCE, Plant.of(run.instance)
+        if reasons := shortages(run.instance):
+            run.rule_out(reasons)
+            return
+        run.prove("cost", round(plant.fixed_cost, 6))
+        if not plant.need.any():
+            run.offer(LotSizingPlan.trusted(machines=dict.fromkeys(plant.machine_names, ())))
+
+    def resume(
+        self, instance: LotSizingInstance, plan: LotSizingPlan, freeze_until: str | None
+    ) -> LotSizingPlan | None:
+        if freeze_until is not None:
+            raise InputError(
+                "a lot-sizing plan cannot be frozen",
+                "Leave it out, and start the instance from today's stock and setups.",
+                place="--freeze-until",
+            )
+        from steelcp.problems.lotsizing.quantities import plan_for
+
+        plant = Plant.of(instance)
+        outline = outline_of(plant, plan)
+        sequences = {tuple(visit.product for visit in visits) for visits in outline}
+        refitted = None if plant.is_flow and len(sequences) > 1 else plan_for(plant, outline)
+        return refitted or (plan if check(instance, plan).valid else None)
+
+    def explain(self, run: LotSizingRun) -> Iterator[str]:
+        if not run.reasons:
+            from steelcp.problems.lotsizing.explain import conflict
+
+            yield conflict(run)
+
+    def finish(self, instance: LotSizingInstance, plan: LotSizingPlan) -> LotSizingPlan:
+        return plan
+
+
+PROBLEM: Problem[LotSizingInstance, LotSizingPlan] = LotSizing()

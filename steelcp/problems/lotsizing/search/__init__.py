@@ -1,0 +1,1 @@
+"""Heuristics, compiled kernels and bounds for lot-sizing."""

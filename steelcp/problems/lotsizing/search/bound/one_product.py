@@ -1,0 +1,101 @@
+"""The cheapest way to meet one product's need at given prices, on machines without limits.
+
+It extends Wagner and Whitin's recursion: a state is the period whose need has been made so far,
+and whether a machine is set up for the product.
+"""
+
+import math
+from typing import NamedTuple
+
+from steelcp.core.arrays import Flags, Floats, Integers
+from steelcp.core.compiled import compiled, compiled_part
+
+# What a product pays for in a period: each unit, a change to it, a machine that stays with it
+# throughout, and a machine that is set up for it at the end.
+UNIT, CHANGE, STAY, KEEP = range(4)
+
+
+class Products(NamedTuple):
+    need: Floats
+    holding: Floats
+    backlog: Floats
+    may_backlog: Flags
+
+
+class Table(NamedTuple):
+    """By period, period made up to, and whether set up: the least cost, and the state before."""
+
+    cost: Floats
+    came_from: Integers
+
+
+@compiled
+def cheapest(products: Products, prices: Floats, table: Table, used: Floats) -> float:
+    """`prices` and `used` are by what is paid for, product and period. Returns the total cost."""
+    total, horizon = 0.0, products.need.shape[1] - 1
+    for product in range(len(products.need)):
+        for made in range(horizon + 1):
+            table.cost[0, made, 0] = table.cost[0, made, 1] = math.inf
+        table.cost[0, 0, 0], table.cost[0, 0, 1] = 0.0, prices[KEEP, product, 0]
+        for period in range(1, horizon + 1):
+            _advance(products, prices, table, product, period)
+        made = horizon
+        for other in range(horizon):
+            if table.cost[horizon, other, 0] < table.cost[horizon, made, 0]:
+                made = other
+        total += table.cost[horizon, made, 0]
+        _trace(products.need, prices, table, used, product, made)
+    return total
+
+
+@compiled_part
+def _advance(products: Products, prices: Floats, table: Table, product: int, period: int) -> None:
+    need, before = products.need[product], table.cost[period - 1]
+    unit, change = prices[UNIT, product, period], prices[CHANGE, product, period]
+    hold_on, keep = min(change, prices[STAY, product, period]), prices[KEEP, product, period]
+    can_make = unit < math.inf
+    # The best state to make from, net of its units: without a setup at hand, and with one.
+    cold, cold_from, warm, warm_from = math.inf, 0, math.inf, 0
+    for made in range(len(need)):
+        worth = unit * need[made] if can_make else 0.0
+        if before[made, 0] - worth < cold or not can_make:
+            cold, cold_from = before[made, 0] - worth, 2 * made
+        if before[made, 1] - worth < warm or not can_make:
+            warm, warm_from = before[made, 1] - worth, 2 * made + 1
+        stock = need[made] - need[period]
+        stock_cost = products.holding[product] * stock
+        if stock < 0:
+            stock_cost = (
+                -products.backlog[product] * stock if products.may_backlog[product] else math.inf
+            )
+        changed = cold + worth + change, cold_from
+        released = _cheaper(
+            _cheaper((before[made, 0], 2 * made), (warm + worth, warm_from)), changed
+        )
+        kept = _cheaper((warm + worth + hold_on, warm_from), changed)
+        table.cost[period, made, 0] = released[0] + stock_cost
+        table.cost[period, made, 1] = kept[0] + keep + stock_cost
+        table.came_from[period, made, 0], table.came_from[period, made, 1] = released[1], kept[1]
+
+
+@compiled_part
+def _cheaper(first: tuple[float, int], second: tuple[float, int]) -> tuple[float, int]:
+    return second if second[0] < first[0] else first
+
+
+@compiled_part
+def _trace(
+    need: Floats, prices: Floats, table: Table, used: Floats, product: int, made: int
+) -> None:
+    is_kept = 0
+    for period in range(need.shape[1] - 1, 0, -1):
+        before, was_kept = divmod(table.came_from[period, made, is_kept], 2)
+        units = need[product, made] - need[product, before]
+        stays = (
+            was_kept and is_kept and prices[STAY, product, period] < prices[CHANGE, product, period]
+        )
+        changes = (is_kept and not stays) or (units > 0 and not was_kept)
+        used[UNIT, product, period], used[KEEP, product, period] = units, is_kept
+        used[STAY, product, period], used[CHANGE, product, period] = stays, changes
+        made, is_kept = before, was_kept
+    used[KEEP, product, 0] = is_kept

@@ -1,0 +1,113 @@
+"""Proofs that no plan exists which need no solver, in the planner's terms."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from steelcp.core.arrays import Floats
+from steelcp.core.errors import quoted
+from steelcp.core.numbers import counted, show
+from steelcp.problems.lotsizing.instance import LotSizingInstance
+from steelcp.problems.lotsizing.plant import Plant, least_and_most_stock
+
+# A shortage within the checker's tolerance proves nothing.
+_SLACK = 1e-5
+_MOST_NAMED = 10
+
+
+def shortages(instance: LotSizingInstance) -> list[str]:
+    plant = Plant.of(instance)
+    if reasons := [*_unmade(plant), *_overfull(instance, plant)]:
+        more = len(reasons) - _MOST_NAMED
+        return reasons[:_MOST_NAMED] + [f"There are {more:,} more like these."] * (more > 0)
+    unit = f" {instance.time_unit}" if instance.time_unit else ""
+    for part, machines in _groups(plant):
+        if reasons := list(_Group(part, machines).shortages(unit, len(plant.machines))):
+            return reasons
+    return []
+
+
+def _amount(value: float) -> str:
+    return show(round(value, max(2, 2 - math.floor(math.log10(abs(value) or 1)))))
+
+
+def _unmade(plant: Plant) -> Iterator[str]:
+    for product, name in enumerate(plant.product_names):
+        need = plant.need[product, -1]
+        if need > _SLACK and not (plant.may_backlog[product] or plant.rate[:, product].any()):
+            who = "not every machine of the line" if plant.is_flow else "no machine"
+            yield f"{quoted(name)} needs {_amount(need)} to be made, and {who} has a rate for it."
+
+
+def _overfull(instance: LotSizingInstance, plant: Plant) -> Iterator[str]:
+    for index in np.flatnonzero((plant.need > plant.room + 1e-9).any(axis=1)):
+        product = instance.products[index]
+        period, least, most = next(
+            (period, least, most)
+            for period, (least, most) in enumerate(least_and_most_stock(instance, product), 1)
+            if least > most
+        )
+        limit = "storage_limit" if most == product.storage_limit else "shelf_life"
+        yield (
+            f"{quoted(product.name)} ends period {period} with at least {show(least)} in stock, "
+            f"and its {limit} allows {show(most)}."
+        )
+
+
+def _groups(plant: Plant) -> Iterator[tuple[Plant, list[int]]]:
+    """Sets of machines that some products are confined to, the smallest first."""
+    if plant.is_flow:
+        yield from ((plant.alone(machine), [0]) for machine in reversed(plant.machines))
+        return
+    sets = {tuple(np.flatnonzero(rates).tolist()) for rates in plant.rate.T}
+    for machines in sorted({*sets, tuple(plant.machines)} - {()}, key=lambda s: (len(s), s)):
+        yield plant, list(machines)
+
+
+class _Group:
+    """Some machines, and the products that only they make and that may not be late."""
+
+    def __init__(self, plant: Plant, machines: list[int]) -> None:
+        self._plant, self._machines = plant, machines
+        elsewhere = np.delete(plant.rate, machines, axis=0).any(axis=0)
+        own = plant.rate[machines].any(axis=0) & ~elsewhere & ~plant.may_backlog
+        self._products = np.flatnonzero(own & (plant.need[:, -1] > _SLACK))
+        self._need = plant.need[self._products]
+        self._is_due = self._need > _SLACK
+
+    def shortages(self, unit: str, machines_in_all: int) -> Iterator[str]:
+        plant, machines = self._plant, self._machines
+        names = ", ".join(quoted(plant.machine_names[machine]) for machine in machines)
+        where = f" on {names}" if len(machines) < machines_in_all else ""
+        fastest = plant.rate[machines].max(axis=0)[self._products]
+        setups, hours = self._least_setups(), plant.ends[machines].sum(axis=0)
+        needed = (1 / fastest) @ self._need + setups
+        if (short := needed > hours + _SLACK).any():
+            period = int(short.argmax())
+            yield (
+                f"By period {period} demand needs {_amount(needed[period])}{unit}{where} with "
+                f"the least setups, and there are {_amount(hours[period])}."
+            )
+        if setups[-1] > (budget := plant.budget[machines].sum()) + _SLACK:
+            yield (
+                f"Making each product once takes at least {_amount(setups[-1])}{unit} of "
+                f"setups{where}, and setup_budget allows {_amount(budget)}."
+            )
+        turns = (plant.capacity[machines] > 0).sum(axis=0).cumsum() * plant.most_products
+        if (crowded := self._is_due.sum(axis=0) > turns).any() and not short.any():
+            period = int(crowded.argmax())
+            yield (
+                f"By period {period} there is demand for "
+                f"{counted(int(self._is_due[:, period].sum()), 'product')}{where}, and "
+                f"max_products_per_period leaves room for {turns[period]:,}."
+            )
+
+    def _least_setups(self) -> Floats:
+        """By period: a change to each product that is due, but those that machines start on."""
+        plant, machines = self._plant, self._machines
+        times = np.where(plant.rate > 0, plant.least_changes[0], np.inf)[machines].min(axis=0)
+        initial = [plant.initial[machine] for machine in machines]
+        times[[product for product in initial if product != plant.no_setup]] = 0
+        changes = np.sort(np.where(self._is_due, times[self._products, None], 0), axis=0)[::-1]
+        return changes[initial.count(plant.no_setup) :].sum(axis=0)  # type: ignore[no-any-return]

@@ -1,0 +1,154 @@
+"""The thesis's examples, and plants whose answer is known by hand."""
+
+import json
+
+import pytest
+
+import steelcp
+from steelcp.core.deadline import Deadline
+from steelcp.core.run import Run, Settings
+from steelcp.problems.lotsizing.generate import Recipe, generate
+from steelcp.problems.lotsizing.plant import Plant
+from steelcp.problems.lotsizing.problem import PROBLEM
+from steelcp.problems.lotsizing.search import proofs
+from steelcp.problems.lotsizing.search.rotation import offer_rotation
+from steelcp.problems.lotsizing.search.rounds import Rounds
+from steelcp.problems.lotsizing.search.windows import Windows
+from tests.helpers import PATIENCE, example, example_path, solve
+from tests.problems.lotsizing.plants import every_change, plant
+
+pytestmark = pytest.mark.xdist_group("lot-sizing")
+
+OPTIMA = {
+    "lots-two-products": 0,
+    "lots-three-products": 30,
+    "lots-parallel-two-products": 45,
+    "lots-parallel-three-products": 15,
+}
+J5_T10 = 5150.433333
+
+
+def screened(instance):
+    run = Run(PROBLEM, instance, Settings(Deadline(PATIENCE)))
+    PROBLEM.screen(run)
+    return run
+
+
+@pytest.mark.parametrize("method", ["auto", "paths", "positions"])
+@pytest.mark.parametrize("name", OPTIMA)
+def test_the_worked_examples_are_proven(name, method):
+    result = solve(example(name), method=method)
+    assert (result.status, result.objective) == ("optimal", OPTIMA[name])
+
+
+@pytest.mark.parametrize(("name", "thesis"), [("10", 120), ("5", 90)])
+def test_annealing_and_backward_beat_the_thesis_on_its_flow_shops(name, thesis):
+    run = screened(example(f"lots-flow-transfer-{name}"))
+    Rounds(run, seed=0).advance(run.deadline)
+    sampled = solve(run.instance, method="backward", options={"samples": 2000})
+    assert run.value("cost") <= sampled.objective <= thesis
+
+
+def test_a_setup_may_span_several_periods():
+    instance = plant(
+        {"A": [4, 0, 0, 0, 0], "B": [0, 0, 0, 0, 4]},
+        [5, 3, 0, 3, 5],
+        machine={"setup_time": every_change("AB", 8)},
+    )
+    for method in ("paths", "positions", "circuits"):
+        runs = solve(instance, method=method).plan.machines["M"]
+        assert [(run.product, run.start, run.end) for run in runs] == [("A", 0, 4), ("B", 12, 16)]
+
+
+@pytest.mark.parametrize(("least", "cost"), [(0, 2), (2, 4)])
+def test_a_change_goes_by_way_of_a_third_product_where_that_is_cheaper(least, cost):
+    costs = every_change("ABC", 50) | {"A": {"B": 1, "C": 50}, "B": {"A": 50, "C": 1}}
+    instance = plant(
+        {"A": [1], "B": [0], "C": [1]},
+        9,
+        products={"B": {"min_lot": least}},
+        machine={"setup_cost": costs, "initial_setup": "A"},
+    )
+    result = solve(instance)
+    assert (result.status, result.objective) == ("optimal", cost)
+    assert [run.quantity for run in result.plan.machines["M"]] == [1, least, 1]
+    assert solve(instance, method="positions").status == "feasible"
+
+
+def test_one_thread_gives_the_same_proven_plan_each_time():
+    instance = generate(Recipe(products=4, periods=8, setup_budget=0.3), seed=1)
+    first, second = solve(instance), solve(instance)
+    assert proofs.model_size(Plant.of(instance)) > 120
+    assert (first.status, first.plan) == ("optimal", second.plan)
+    assert solve(instance, threads=2).objective == pytest.approx(first.objective)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe(periods=52, utilisation=0.8, setup_budget=0.1),
+        Recipe(products=20, machines=3),
+        Recipe(products=6, machines=3, layout="flow"),
+    ],
+    ids=["tight", "parallel", "flow"],
+)
+def test_a_rotation_is_a_first_plan_and_one_round_improves_it(recipe):
+    run = screened(generate(recipe, seed=0))
+    offer_rotation(run)
+    first = run.value("cost")
+    Rounds(run, seed=0).advance(run.deadline)
+    proofs.bound_by_prices(run, run.deadline)
+    assert Plant.of(run.instance).fixed_cost < run.bound("cost") < run.value("cost") < first
+
+
+def test_windows_improve_a_plan_and_the_lp_bounds_it():
+    run = screened(generate(Recipe(products=4, periods=8, machines=2), seed=0))
+    offer_rotation(run)
+    first, windows = run.value("cost"), Windows(run, seed=0)
+    for _ in range(3):
+        windows.advance()
+    assert run.value("cost") < first
+    run = screened(example("lots-j5-t10-u80-v15"))
+    proofs.bound_by_lp(run, run.deadline)
+    assert 0.8 * J5_T10 < run.bound("cost") < J5_T10
+
+
+def test_an_earlier_plan_is_refitted_to_new_demand():
+    instance = example("lots-three-products")
+    document = instance.to_dict()
+    document["products"][0]["demand"][3] = 12
+    plan = PROBLEM.resume(changed := steelcp.read(document), solve(instance).plan, None)
+    assert steelcp.check(changed, plan).valid
+
+
+def test_a_back_end_alone_picks_its_formulation():
+    for backend, method in [("scip", "paths"), ("cp-sat", "circuits")]:
+        result = solve(example("lots-three-products"), backend=backend)
+        assert (result.method, result.backend, result.objective) == (method, backend, 30)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("flow-transfer-10", "--method paths", "cannot honour the flow layout"),
+        ("flow-transfer-10", "--backend cp-sat", "no model of a flow shop"),
+        ("two-products", "--method flow", "cannot honour the parallel layout"),
+        ("two-products", "--method paths --backend cp-sat", "does not run on cp-sat"),
+        ("three-products", "--backend minizinc:cp-sat", "continuous variables"),
+        ("three-products", "--method backward --option measure=7", "not for one machine"),
+    ],
+)
+def test_a_pair_that_cannot_work_is_refused(cli, name, arguments, message):
+    outcome = cli("solve", example_path(f"lots-{name}"), *arguments.split())
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_a_plan_goes_through_the_commands(cli, tmp_path):
+    path = example_path("lots-parallel-three-products")
+    assert "Runs" in cli("solve", path, "-o", "plan.json", "-o", "runs.csv").out
+    assert cli("check", path, "plan.json", "--json").json["figures"]["cost"] == 15
+    plan = json.loads((tmp_path / "plan.json").read_text())["plan"]
+    rows = (tmp_path / "runs.csv").read_text().splitlines()
+    assert len(rows) == 1 + sum(map(len, plan["machines"].values()))
+    assert cli("export", path, "--method", "paths", "-o", "model.lp").code == 0
+    assert "make_0_1_0" in (tmp_path / "model.lp").read_text()
