@@ -74,12 +74,13 @@ def endless():
 
 
 @pytest.fixture(params=NAMES)
-def call(request, tmp_path):
+def call(request, tmp_path_factory):
     """Solves a program. Returns the ending, and the solutions and bounds as they were reported."""
     backend = backends.find(request.param)
 
     def solve(program, deadline=None, interrupt_on_solution=False, **settings):
-        model, read = program.build(backend, tmp_path)
+        # In one folder, the `.mzn` file's interface is asked for once.
+        model, read = program.build(backend, tmp_path_factory.getbasetemp())
         deadline = deadline or Deadline(PATIENCE)
         solutions, bounds = [], []
 
@@ -116,7 +117,7 @@ def test_it_reports_solutions_as_it_goes_and_stops_when_interrupted(call):
 
 
 def test_it_stops_at_its_time_limit(call):
-    assert call(endless(), Deadline(1.5))[0] is Ending.STOPPED
+    assert call(endless(), Deadline(1))[0] is Ending.STOPPED
 
 
 def test_one_seed_gives_one_answer(call):

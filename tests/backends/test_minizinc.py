@@ -96,3 +96,9 @@ def test_native_cp_sat_returns_every_shape_of_variable(tmp_path):
 def test_a_broken_model_is_reported(tmp_path, backend):
     with pytest.raises(SolverError, match="undefined identifier"):
         run_model(tmp_path, "var 1..2: x; solve minimize y;", backend)
+
+
+def test_a_model_that_was_edited_is_read_again(tmp_path):
+    for name in ("x", "y"):
+        model = f"var 3..5: {name}; solve minimize {name};"
+        assert run_model(tmp_path, model, "minizinc:cp-sat") == {name: 3}

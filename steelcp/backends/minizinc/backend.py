@@ -4,7 +4,6 @@ import asyncio
 import datetime
 import subprocess
 import time
-import typing
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +11,7 @@ from typing import Any
 
 from steelcp.backends.contract import Backend, Ending, Request
 from steelcp.backends.minizinc.flatzinc import LinearFlatZinc, read_back_constraints
+from steelcp.backends.minizinc.interface import instance_of, output_dimensions
 from steelcp.backends.minizinc.model import MiniZincModel
 from steelcp.backends.minizinc.program import driver, package, solvers_by_name
 from steelcp.core.deadline import POLL_SECONDS, watching
@@ -51,6 +51,7 @@ class MiniZinc(Backend):
     def solve(self, model: MiniZincModel, request: Request) -> Ending:
         try:
             solver = self._solver or _default_solver(model)
+            _refuse_if_continuous(model, solver)
             if solver == NATIVE:
                 return _solve_natively(model, request)
             return _solve(model, solver, request)
@@ -74,6 +75,17 @@ def _own_solver(name: str | None) -> Any:
     )
 
 
+def _refuse_if_continuous(model: MiniZincModel, solver: str) -> None:
+    if model.continuous and (solver == NATIVE or "mip" not in _own_solver(solver).tags):
+        able = [
+            f"minizinc:{name}" for name, each in solvers_by_name().items() if "mip" in each.tags
+        ]
+        raise InputError(
+            f"this model has continuous variables, which {solver} cannot take",
+            f"Use a MIP solver: {', '.join(able) or '`steelcp setup minizinc` installs two'}.",
+        )
+
+
 def _default_solver(model: MiniZincModel) -> str:
     usable = (name for name in model.solvers if name in solvers_by_name() and _fits(model, name))
     return next(usable, NATIVE)
@@ -84,13 +96,6 @@ def _fits(model: MiniZincModel, solver: str) -> bool:
     return not narrow or model.magnitude <= _LARGEST_SAFE_IN_32_BITS
 
 
-def _instance(model: MiniZincModel, solver: Any, extra: str = "") -> Any:
-    instance = package.Instance(solver, driver=driver())
-    instance.add_file(Path(model.path), parse_data=False)
-    instance.add_string(model.data_text() + extra)
-    return instance
-
-
 def _solve(model: MiniZincModel, name: str, request: Request) -> Ending:
     if not _fits(model, name):
         raise InputError(
@@ -98,8 +103,7 @@ def _solve(model: MiniZincModel, name: str, request: Request) -> Ending:
             f"Use minizinc:{NATIVE}, or round the lengths and costs to fewer digits.",
         )
     solver = _own_solver(name)
-    instance = _instance(model, solver)
-    instance.analyse()
+    instance = instance_of(model, solver)
     objectives: list[float] = []
 
     def report(solution: Any) -> None:
@@ -135,9 +139,8 @@ def _solve_natively(model: MiniZincModel, request: Request) -> Ending:
     # Any solver will do for flattening, since the linear library replaces its own.
     known = solvers_by_name()
     solver = known.get("highs") or known.get("gecode") or next(iter(known.values()))
-    outputs = _instance(model, solver).output
-    dimensions = {name: _depth(kind) for name, kind in outputs.items() if name[0] != "_"}
-    instance = _instance(model, solver, read_back_constraints(dimensions))
+    dimensions = output_dimensions(model, solver)
+    instance = instance_of(model, solver, read_back_constraints(dimensions))
     text = _flattened(instance, solver, request)
     if text is None:
         return Ending.STOPPED
@@ -160,10 +163,6 @@ def _flattened(instance: Any, solver: Any, request: Request) -> str | None:
         if process.returncode:
             raise package.MiniZincError(message=complaint.decode(errors="replace"))
         return flat.read_text(encoding="utf-8")
-
-
-def _depth(kind: Any) -> int:
-    return 1 + _depth(typing.get_args(kind)[0]) if typing.get_origin(kind) is list else 0
 
 
 def _stream(instance: Any, request: Request, report: Callable[[Any], None], **flags: Any) -> Any:
