@@ -27,7 +27,9 @@ def cases(seeds):
     ("method", "backend", "seeds"),
     [
         ("auto", "auto", range(100)),
-        *(("paths", backend, range(50)) for backend in ("highs", "scip", "cp-sat")),
+        *(("paths", backend, range(50)) for backend in ("highs", "cp-sat")),
+        # SCIP is slow on these, and `auto` has it solve the same model.
+        ("paths", "scip", range(20)),
         *(("slots", backend, range(30)) for backend in ("highs", "scip", "cp-sat")),
         ("circuits", "cp-sat", range(100)),
         ("paths", "minizinc", range(4)),
