@@ -101,6 +101,7 @@ def test_a_start_is_read_and_cannot_be_frozen(cli):
         (["solve", PRICED, "--threads", "many"], "not a valid integer"),
         (["solve", PRICED, "--stock", "6m"], "--stock: '6m' is not LENGTH[xCOUNT][@COST]"),
         (["solve", PRICED, "--kerf", "3,5"], "error: --kerf: '3,5' is not a number"),
+        (["solve", example_path("queue-75"), "--kerf", 3], "--kerf: this option is for cutting"),
         (["solve", PRICED, "--freeze-until", 3], "Add --start"),
         (["solve", "absent.json", "-o", "absent/plan.json"], "absent/plan.json: cannot be written"),
         (["solve", "absent.json", "-o", "plan.doc"], "Use .json, .csv"),
