@@ -6,7 +6,7 @@ from typing import Any
 
 from steelcp.api.solving import Order, carry_out, digest
 from steelcp.core.deadline import Deadline
-from steelcp.core.errors import InputError, naming_source, quoted
+from steelcp.core.errors import InputError, NoPlanError, naming_source, quoted
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import Result
 from steelcp.core.validation import validate
@@ -101,7 +101,7 @@ def _plan_and_offers(
         desk.on_time_only(book), fewest_unmet, deadline.part(_SHARE_OF_THE_PLAN), None
     )
     if result.plan is None:
-        raise InputError("the time ran out before there was a plan", "Raise --time-limit.")
+        raise NoPlanError("the time ran out before there was a plan. Raise --time-limit.")
     return result, list(desk.offers(book, result.plan, least_delay))
 
 

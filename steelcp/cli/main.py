@@ -23,7 +23,7 @@ from steelcp.cli import (
     solve,
 )
 from steelcp.cli.common import ExitCode
-from steelcp.core.errors import InputError, SolverError, printable
+from steelcp.core.errors import InputError, NoPlanError, SolverError, printable
 from steelcp.core.version import __version__
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
@@ -52,8 +52,8 @@ def run(arguments: list[str]) -> int:
         return ExitCode.BAD_INPUT
     except InputError as error:
         return _fail(f"error: {error}", ExitCode.BAD_INPUT)
-    except click.Abort:
-        return _fail("interrupted", ExitCode.NO_PLAN)
+    except (click.Abort, NoPlanError) as error:
+        return _fail(str(error) or "interrupted", ExitCode.NO_PLAN)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             return _fail(f"error: {error.strerror}. Make room, or use -o.", ExitCode.BAD_INPUT)

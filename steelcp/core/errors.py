@@ -32,6 +32,10 @@ class InputWarning(UserWarning):
     """A file was read, but not all of it was used."""
 
 
+class NoPlanError(SteelcpError):
+    """A command that builds on a plan had none in time."""
+
+
 class SolverError(SteelcpError):
     """A fault of steelcp or of a back end, such as a plan that fails the checker."""
 
