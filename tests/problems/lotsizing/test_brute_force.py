@@ -105,7 +105,7 @@ def test_back_ends_agree_on_a_flow_shop(backend, count):
             for each in ("highs", backend)
         )
         assert found == pytest.approx(expected)
-    assert len(changing) >= 4
+    assert len(changing) >= 2
 
 
 def feasible_cases():

@@ -22,22 +22,24 @@ from steelcp.problems.lotsizing.search.lots.kernel import (
 from steelcp.problems.lotsizing.search.lots.shop import shop_of
 
 _ODDS = {
-    moves.RECUT: 6,
+    moves.RECUT: 4,
     moves.REMOVE: 1,
     moves.INSERT: 2,
     moves.REPLACE: 2,
     moves.TRADE: 2,
-    moves.SHIFT: 4,
+    moves.SHIFT: 5,
     moves.SWAP: 3,
     moves.INTERRUPT: 1,
-    moves.REPLANT: 3,
+    moves.REPLANT: 4,
+    moves.BALANCE: 4,
+    moves.CROSS: 1,
 }
 _STEPS = 2000
 # A price rises while its limit is broken for more than this share of the steps.
-_SHARE_PAST, _PRICE_STEP = 0.5, 1.05
+_SHARE_PAST, _PRICE_STEP = 0.4, 1.05
 # The temperature is counted in what a lot costs on average. It begins lower where more than so
 # many steps climb, falls by a factor, and at the very end by that factor again.
-_HOTTEST, _MOST_CLIMBS, _COOLING, _QUENCH_FROM = 1.2, 0.025, 12, 0.95
+_HOTTEST, _MOST_CLIMBS, _COOLING, _QUENCH_FROM = 1.5, 0.035, 12, 0.95
 
 
 class Annealer:

@@ -7,7 +7,7 @@ from steelcp.core.arrays import Floats, Integers
 from steelcp.core.compiled import compiled, compiled_inline
 from steelcp.core.randomness import below, uniform
 from steelcp.problems.lotsizing.search.lots.chains import NO_LINE
-from steelcp.problems.lotsizing.search.lots.moves import RECUT, propose
+from steelcp.problems.lotsizing.search.lots.moves import BALANCE, RECUT, propose
 from steelcp.problems.lotsizing.search.lots.shop import Records, Shop
 from steelcp.problems.lotsizing.search.lots.timing import PUSHES, RELEASES, retime
 
@@ -56,7 +56,7 @@ def anneal(shop: Shop, state: Annealing, steps: int, heat: float) -> int:
         ) and _stays_under(shop, state, value - heat * math.log(uniform(state.random)))
         if is_taken:
             before, value = value, _priced(trial.tally, state.prices)
-            state.counts[CLIMBS] += move != RECUT and value > before + 0.1 * heat
+            state.counts[CLIMBS] += move not in (RECUT, BALANCE) and value > before + 0.1 * heat
             work += _settle(trial.lots, trial, accepted)
         else:
             work += _settle(trial.lots, accepted, trial)

@@ -16,7 +16,7 @@ from steelcp.problems.lotsizing.search.lots.chains import (
 )
 from steelcp.problems.lotsizing.search.lots.shop import Records, Shop
 
-RECUT, REMOVE, INSERT, REPLACE, TRADE, SHIFT, SWAP, INTERRUPT, REPLANT = range(9)
+RECUT, REMOVE, INSERT, REPLACE, TRADE, SHIFT, SWAP, INTERRUPT, REPLANT, BALANCE, CROSS = range(11)
 # How many lots away a move reaches, and how many it carries.
 _REACH, _SEGMENT = 8, 4
 
@@ -28,10 +28,14 @@ def propose(
     """`index` is a lot on a line, or a line's head."""
     if move == INSERT or lots[index].is_fixed:
         return _insert(shop, lots, spots, random, _any_product(shop, random), index)
-    if move == RECUT:
-        return _recut(shop, lots, spots, random, index)
+    if move in (RECUT, BALANCE):
+        upto = lots[index].upto
+        is_recut = _recut(shop, lots, spots, random, index)
+        return is_recut and (move == RECUT or _balance(shop, lots, spots, random, index, upto))
     if move in (SHIFT, SWAP):
         return _rearrange(shop, lots, spots, random, index, move == SWAP)
+    if move == CROSS:
+        return _cross(shop, lots, index, _nearby(shop, lots, spots, random, index))
     product, behind = lots[index].product, lots[index].previous
     if move == INTERRUPT:
         return _split(shop, lots, spots, random, index) and _insert(
@@ -199,11 +203,63 @@ def _recut(shop: Shop, lots: Records, spots: Records, random: Integers, index: i
         cut = lot.upto + (high - low) * (uniform(random) - 0.5) * math.exp(-5 * uniform(random))
     if cut < lot.upto and below(random, 2):
         _allow_lateness(shop, lots, later, spot.first)
+    _cut_at(shop, lots, index, cut)
+    return True
+
+
+@compiled_part
+def _balance(
+    shop: Shop, lots: Records, spots: Records, random: Integers, index: int, old_upto: float
+) -> bool:
+    """A neighbour of a lot that was recut takes or gives the same time, so the rest may stay."""
+    lot = lots[index]
+    time = (lot.upto - old_upto) * shop.products[lot.product].unit_time
+    is_at_later = below(random, 2)
+    other = lot.later if is_at_later else index
+    if lots[other].line == NO_LINE:
+        return False
+    is_onward = below(random, 2)
+    for _ in range(1 + below(random, 3)):
+        if not lots[other].is_fixed:
+            other = lots[other].next if is_onward else lots[other].previous
+    if lots[other].is_fixed or lots[other].product == lot.product:
+        return False
+    units = time * shop.making[lots[other].line, lots[other].product].rate * (2 * is_at_later - 1)
+    if below(random, 4) < 1 + 2 * is_at_later:
+        other, units = lots[other].earlier, -units
+    if lots[other].is_fixed or lots[lots[other].later].is_fixed:
+        return False
+    _cut_at(shop, lots, other, lots[other].upto + units)
+    return True
+
+
+@compiled_part
+def _cut_at(shop: Shop, lots: Records, index: int, cut: float) -> None:
+    """A lot that is left with nothing goes."""
+    later, crumb = lots[index].later, shop.products[lots[index].product].crumb
+    low, high = lots[lots[index].earlier].upto, lots[later].upto
     set_upto(lots, index, min(max(cut, low), high))
-    if cut <= low + product.crumb:
+    if cut <= low + crumb:
         delete(lots, index)
-    elif cut >= high - product.crumb and not lots[later].is_fixed:
+    elif cut >= high - crumb and not lots[later].is_fixed:
         delete(lots, later)
+
+
+@compiled_part
+def _cross(shop: Shop, lots: Records, last: int, other_last: int) -> bool:
+    """Two lines exchange all their lots up to these."""
+    line, other_line = lots[last].line, lots[other_last].line
+    if line == other_line or lots[other_last].is_fixed:
+        return False
+    first, other = lots[1 + line].next, lots[1 + other_line].next
+    if not _can_make(shop, lots, first, last, other_line):
+        return False
+    if not _can_make(shop, lots, other, other_last, line):
+        return False
+    lift(lots, first, last)
+    lift(lots, other, other_last)
+    place(lots, first, last, 1 + other_line)
+    place(lots, other, other_last, 1 + line)
     return True
 
 
