@@ -16,12 +16,14 @@ from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
 from steelcp.core.problem import AUTO, Estimation
 from steelcp.core.records import Instance, Record
+from steelcp.core.replanning import Change, changes_between
 from steelcp.core.result import Progress, Result, RunInfo, Trace, Verdict
 from steelcp.core.run import Run, Settings, Source
 from steelcp.core.validation import validate
 from steelcp.core.version import __version__
 from steelcp.files import json_format
 from steelcp.files.output import encoded
+from steelcp.solving.remainder import solve_remainder
 from steelcp.solving.supervisor import supervise
 
 PlanLike = Record | Result[Any] | Mapping[str, Any]
@@ -75,15 +77,19 @@ def solve(
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     start: PlanLike | None = None,
+    freeze_until: float | str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result[Any]:
     """Find the best plan that the time limit allows. Ctrl-C returns the best so far.
 
-    `start` is an earlier plan to begin from. `progress` is called in the calling thread, about
-    ten times a second.
+    `start` is an earlier plan to begin from, and what it does up to `freeze_until` is kept.
+    `progress` is called in the calling thread, about ten times a second.
     """
     plan = _plan_in(start, _an_instance(instance))
-    order = Order(str(method), str(backend), time_limit, threads, seed, options or {}, plan)
+    if plan is None and freeze_until is not None:
+        raise InputError("there is no plan to freeze", "Give one as start.", place="freeze_until")
+    until = None if freeze_until is None else str(freeze_until)
+    order = Order(str(method), str(backend), time_limit, threads, seed, options or {}, plan, until)
     return carry_out(instance, order, Deadline(time_limit), progress)
 
 
@@ -158,7 +164,7 @@ def _estimated(
 
 
 def digest(instance: Instance) -> str:
-    return hashlib.sha256(encoded(json_format.one_line(instance.to_dict()))).hexdigest()
+    return hashlib.sha256(encoded(json_format.one_line(instance.identity()))).hexdigest()
 
 
 def _an_instance(instance: object) -> Instance:
@@ -175,6 +181,13 @@ def _cores() -> int:
 
 def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:
     problem = run.problem
+    if order.start is not None and order.freeze_until is not None:
+        start = validate(problem.plan_type, order.start)
+        if remainder := problem.remainder(run.instance, start, order.freeze_until):
+            if run.accepts(start):
+                run.offer(start)
+            solve_remainder(run, remainder, choice.method.solve)
+            return
     problem.screen(run)
     if order.start is not None and not run.infeasible:
         start = validate(problem.plan_type, order.start)
@@ -205,7 +218,13 @@ def _result(run: Run[Any, Any], choice: Choice, order: Order, sha256: str) -> Re
         reasons=() if best else tuple(run.reasons) or (_why_no_plan(run, choice),),
         plan=best.plan if best else None,
         run=_run_info(order, run.settings, sha256, trace),
+        changes=_changes(run, order.start, best.plan) if best and order.start else None,
     )
+
+
+def _changes(run: Run[Any, Any], start: Record, plan: Record) -> tuple[Change, ...]:
+    plans = validate(run.problem.plan_type, start), plan
+    return changes_between(*(run.problem.commitments(run.instance, each) for each in plans))
 
 
 def _run_info(order: Order, settings: Settings, sha256: str, trace: Trace) -> RunInfo:

@@ -6,8 +6,10 @@ from enum import StrEnum
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
+from steelcp.core.charts import Section
 from steelcp.core.estimate import Estimate
 from steelcp.core.records import Instance, Record
+from steelcp.core.replanning import Remainder
 from steelcp.core.result import PlanT, Verdict
 from steelcp.core.table import Table
 
@@ -146,11 +148,22 @@ class Problem(BaseProblem[InstanceT], Protocol[InstanceT, PlanT]):
     def resume(self, instance: InstanceT, plan: PlanT, freeze_until: str | None) -> PlanT | None:
         """A valid plan that keeps what it can of an earlier one."""
 
+    def remainder(
+        self, instance: InstanceT, plan: PlanT, freeze_until: str
+    ) -> Remainder[InstanceT, PlanT] | None:
+        """What a frozen plan leaves to do. None leaves the freezing to `resume` and the methods."""
+
+    def commitments(self, instance: InstanceT, plan: PlanT) -> Mapping[str, str]:
+        """What any plan, valid or not, promises: in words and by subject, to compare two by."""
+
     def explain(self, run: "Run[InstanceT, PlanT]") -> Iterator[str]:
         """After a solver has proved that no plan exists: why, in the planner's terms."""
 
     def finish(self, instance: InstanceT, plan: PlanT) -> PlanT:
         """The final plan with the details that no method needs, such as labels."""
+
+    def page(self, instance: InstanceT, plan: PlanT) -> Sequence[Section]:
+        """The plan as the charts and tables of its page."""
 
     def overview(self, instance: InstanceT, plan: PlanT) -> Sequence[Table]:
         """The plan as short tables for the terminal."""

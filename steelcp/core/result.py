@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeVar
 from steelcp.core.estimate import Estimate
 from steelcp.core.numbers import Number, plain
 from steelcp.core.records import Instance, Record
+from steelcp.core.replanning import Change
+from steelcp.core.table import Table
 from steelcp.core.version import RESULT_FORMAT
 
 PlanT = TypeVar("PlanT", bound=Record)
@@ -108,6 +110,8 @@ class Result(Generic[PlanT]):
     run: RunInfo = field(repr=False)
     # In place of goals and a plan.
     estimate: Estimate | None = field(default=None, repr=False)
+    # From the plan that it started from, if there was one.
+    changes: tuple[Change, ...] | None = field(default=None, repr=False)
 
     @property
     def problem(self) -> str:
@@ -136,6 +140,10 @@ class Result(Generic[PlanT]):
         """An estimate's figures for each type."""
         return self.estimate.to_dict()["by_type"] if self.estimate else {}
 
+    def changes_table(self) -> Table:
+        rows = [[change.subject, change.before, change.after] for change in self.changes or ()]
+        return Table("Changes from the earlier plan", ["what", "before", "now"], rows)
+
     def to_dict(self) -> dict[str, Any]:
         """The result file's content. Lengths in the plan stay exact decimals."""
         common = Instance.model_fields.keys() - {"problem", "format"}
@@ -154,6 +162,7 @@ class Result(Generic[PlanT]):
             "backend": self.backend,
             "seconds": self.seconds,
             "reasons": list(self.reasons),
+            **({} if self.changes is None else {"changes": [*map(vars, self.changes)]}),
             "plan": None if self.plan is None else self.plan.to_dict(),
             "run": asdict(self.run) | {"trace": [list(row) for row in self.run.trace]},
         }

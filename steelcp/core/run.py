@@ -1,7 +1,7 @@
 """One solve in progress: its settings, its best plan and what has been proved."""
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Generic, NamedTuple
@@ -11,6 +11,10 @@ from steelcp.core.errors import SolverError
 from steelcp.core.numbers import Number, plain
 from steelcp.core.problem import InstanceT, NoOptions, Problem
 from steelcp.core.result import GoalResult, PlanT, Status
+
+
+class ContradictionError(SolverError):
+    """A method's plan or claim is false, as opposed to a solver that has broken down."""
 
 
 class Tolerance(NamedTuple):
@@ -70,6 +74,8 @@ class Run(Generic[InstanceT, PlanT]):
         self.reasons: list[str] = []
         # Set by a method that hands the work to others.
         self.source: Source | None = None
+        # Set by a method that is another one with changed models: from a formulation to its own.
+        self.rework: Callable[[Any], Any] = lambda formulation: formulation
         self.trace: list[tuple[float, float | None, float | None]] = []
         self._traced = self.goals.names[0]
         self._last_goal: str | None = None
@@ -96,10 +102,14 @@ class Run(Generic[InstanceT, PlanT]):
             self._record()
         return True
 
+    def accepts(self, plan: PlanT) -> bool:
+        """For a heuristic that does not know every rule."""
+        return self.problem.check(self.instance, plan).valid
+
     def checked(self, plan: PlanT) -> Checked[PlanT]:
         verdict = self.problem.check(self.instance, plan)
         if not verdict.valid:
-            raise SolverError(f"a plan failed the check: {verdict.violations[0]}")
+            raise ContradictionError(f"a plan failed the check: {verdict.violations[0]}")
         return Checked(plan, verdict.figures)
 
     def prove(self, goal: str, bound: Number | Fraction) -> None:
@@ -165,7 +175,9 @@ class Run(Generic[InstanceT, PlanT]):
             status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
             return GoalResult(goal, None, None if bound is None else plain(bound), status)
         if bound is not None and bound - value > self.tolerance.at(value):
-            raise SolverError(f"a bound of {plain(bound)} on {goal} is above a valid plan's value")
+            raise ContradictionError(
+                f"a bound of {plain(bound)} on {goal} is above a valid plan's value"
+            )
         if self.proven(goal):
             return GoalResult(goal, plain(value), plain(value), Status.OPTIMAL)
         return GoalResult(
@@ -174,7 +186,7 @@ class Run(Generic[InstanceT, PlanT]):
 
     def _record(self) -> None:
         if self.infeasible and self.best:
-            raise SolverError("an instance with a valid plan was called infeasible")
+            raise ContradictionError("an instance with a valid plan was called infeasible")
         if self._last_goal is not None and self.proven(self._last_goal):
             self.deadline.end()
         first = self.standing()[1][0]

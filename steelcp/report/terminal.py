@@ -28,8 +28,10 @@ def print_result(result: Result[Any], tables: Sequence[Table]) -> None:
         lines = ["No plan exists (infeasible):" if proven else "No plan was found (unknown):"]
         lines += _bullets(result.reasons)
     else:
+        _print_table(console, result.changes_table(), most=MAX_ROWS)
         _print_table(console, _goals_table(result.goals), most=None)
-        lines = [_figures(result.figures)]
+        lines = ["The earlier plan stands unchanged."] * (result.changes == ())
+        lines.append(_figures(result.figures))
     backend = f" on {result.backend}" if result.backend else ""
     ending = ", interrupted" if result.run.interrupted else ""
     lines.append(f"{result.status}: {result.method}{backend}, {result.seconds:.1f} s{ending}")

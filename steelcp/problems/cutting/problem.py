@@ -15,6 +15,7 @@ from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.job import Job
 from steelcp.problems.cutting.labels import with_labels
 from steelcp.problems.cutting.measures import measure
+from steelcp.problems.cutting.page import page
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.problems.cutting.search.resume import resume
 from steelcp.problems.cutting.shortages import shortages
@@ -44,10 +45,15 @@ class Cutting:
     finish = staticmethod(with_labels)
     overview = staticmethod(view.overview)
     worksheet = staticmethod(view.saw_list)
+    page = staticmethod(page)
+    commitments = staticmethod(view.commitments)
     generate = staticmethod(generate)
 
     def goals(self, instance: CuttingInstance) -> Goals:
         return Goals(instance.goals, named=instance.objective is not None)
+
+    def remainder(self, instance: CuttingInstance, plan: CuttingPlan, freeze_until: str) -> None:
+        """There is no clock, so `resume` refuses."""
 
     def screen(self, run: CuttingRun) -> None:
         if reasons := shortages(run.instance):

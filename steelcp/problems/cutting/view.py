@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from steelcp.core.numbers import digits
+from steelcp.core.numbers import counted, digits
 from steelcp.core.table import Cell, Table
 from steelcp.problems.cutting.check import offcut
 from steelcp.problems.cutting.instance import CuttingInstance
@@ -55,6 +55,14 @@ def saw_list(instance: CuttingInstance, plan: CuttingPlan | None) -> Table:
 
 def _pieces(cut: LabelledCut, runs: int) -> list[Cell]:
     return [cut.length, cut.count, cut.count * runs, cut.label, "yes" if cut.row is None else None]
+
+
+def commitments(instance: CuttingInstance, plan: CuttingPlan) -> dict[str, str]:
+    bars: Counter[str] = Counter()
+    for p in plan.patterns:
+        stock = " ".join(filter(None, (p.material, digits(p.stock))))
+        bars[f"{cuts_text(sorted(p.cuts, key=lambda cut: -cut.length))} from {stock}"] += p.runs
+    return {pattern: counted(count, "bar") for pattern, count in bars.items()}
 
 
 def cuts_text(cuts: Sequence[Cut]) -> str:

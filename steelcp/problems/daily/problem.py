@@ -9,6 +9,7 @@ from steelcp.problems.daily.check import check
 from steelcp.problems.daily.generate import Recipe, generate
 from steelcp.problems.daily.holdups import with_hold_ups
 from steelcp.problems.daily.instance import DailyInstance
+from steelcp.problems.daily.page import page
 from steelcp.problems.daily.plan import DailyPlan
 from steelcp.problems.daily.screening import impossible_orders
 from steelcp.problems.daily.task import DailyRun, Task, frozen_days
@@ -33,6 +34,8 @@ class Daily:
     finish = staticmethod(with_hold_ups)
     overview = staticmethod(view.overview)
     worksheet = staticmethod(view.operations)
+    page = staticmethod(page)
+    commitments = staticmethod(view.commitments)
     generate = staticmethod(generate)
 
     def goals(self, instance: DailyInstance) -> Goals:
@@ -46,6 +49,9 @@ class Daily:
         if not run.instance.orders:
             run.offer(DailyPlan(orders=()))
             run.prove("cost", run.value("cost") or 0)
+
+    def remainder(self, instance: DailyInstance, plan: DailyPlan, freeze_until: str) -> None:
+        """Its methods keep the frozen days themselves."""
 
     def resume(
         self, instance: DailyInstance, plan: DailyPlan, freeze_until: str | None

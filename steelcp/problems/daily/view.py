@@ -39,6 +39,13 @@ def operations(instance: DailyInstance, plan: DailyPlan | None) -> Table:
     return Table("Operations", columns, rows)
 
 
+def commitments(instance: DailyInstance, plan: DailyPlan) -> dict[str, str]:
+    return {
+        f"order {row.name}": ", ".join(f"{op.machine} on day {op.day}" for op in row.operations)
+        for row in plan.orders
+    }
+
+
 def _machines(instance: DailyInstance, plan: DailyPlan) -> Table:
     rows: list[list[Cell]] = []
     with exact_arithmetic():

@@ -3,7 +3,7 @@
 Products and machines count from 0. Periods count from 1: column 0 of a table by period is time 0.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -11,12 +11,14 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
+from pydantic import InstanceOf
 
 from steelcp.core.arrays import Flags, Floats
 from steelcp.core.memo import once_for_each
 from steelcp.core.periodic import spread
 from steelcp.core.setups import SetupTable, setup_between
 from steelcp.problems.lotsizing.instance import ZERO, LotMachine, LotSizingInstance, Product
+from steelcp.problems.lotsizing.plan import LotSizingPlan
 
 _ENDLESS = Decimal("Infinity")
 
@@ -56,7 +58,7 @@ class Plant:
 
     @staticmethod
     def of(instance: LotSizingInstance) -> "Plant":
-        return _plant(instance)
+        return instance.left if isinstance(instance, Rest) else _plant(instance)
 
     @property
     def products(self) -> range:
@@ -181,7 +183,15 @@ class Plant:
         )
 
 
-def _stock_limits(instance: LotSizingInstance, product: Product) -> list[tuple[Decimal, Decimal]]:
+class Rest(LotSizingInstance):
+    """An instance after the frozen part of a plan. Its plans count only once joined to that."""
+
+    whole: LotSizingInstance
+    left: InstanceOf[Plant]
+    join: Callable[[LotSizingPlan], LotSizingPlan]
+
+
+def stock_limits(instance: LotSizingInstance, product: Product) -> list[tuple[Decimal, Decimal]]:
     """The least stock, if no backlog is allowed, and the most, at the end of each period."""
     demand, closing = spread(product.demand, instance.periods), instance.closing_stock(product)
     demand_by, limits = [ZERO, *accumulate(demand)], []
@@ -201,7 +211,7 @@ def least_and_most_stock(
     """At the end of each period, with what must be left from the periods before."""
     level = product.initial_inventory
     demand = spread(product.demand, instance.periods)
-    for taken, (least, most) in zip(demand, _stock_limits(instance, product), strict=True):
+    for taken, (least, most) in zip(demand, stock_limits(instance, product), strict=True):
         level = max(level - taken, least)
         yield level, most
 
@@ -210,7 +220,7 @@ def _net(instance: LotSizingInstance, product: Product) -> tuple[Floats, Floats,
     """The product's need, its room, and the stock that it holds in all if made just in time."""
     demand = spread(product.demand, instance.periods)
     drawn = list(accumulate(demand, initial=-product.initial_inventory))[1:]
-    limits = list(zip(drawn, _stock_limits(instance, product), strict=True))
+    limits = list(zip(drawn, stock_limits(instance, product), strict=True))
     need = list(accumulate((gone + least for gone, (least, _) in limits), max, initial=ZERO))
     room = list(accumulate((gone + most for gone, (_, most) in reversed(limits)), min))
     held = sum(need) - sum(drawn)

@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-from steelcp.core.errors import InputError
 from steelcp.core.problem import Goals, Methods, Problem, TextFormat
 from steelcp.core.records import Record
+from steelcp.core.result import Verdict
 from steelcp.core.run import Tolerance
-from steelcp.problems.lotsizing import view
+from steelcp.problems.lotsizing import replanning, view
 from steelcp.problems.lotsizing.check import check
 from steelcp.problems.lotsizing.generate import Recipe, generate
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.outline import outline_of
+from steelcp.problems.lotsizing.page import page
 from steelcp.problems.lotsizing.plan import LotSizingPlan
-from steelcp.problems.lotsizing.plant import Plant
+from steelcp.problems.lotsizing.plant import Plant, Rest
 from steelcp.problems.lotsizing.psp import PSP
 from steelcp.problems.lotsizing.run import LotSizingRun
 from steelcp.problems.lotsizing.shortages import shortages
@@ -40,13 +41,20 @@ class LotSizing:
     methods = Methods("steelcp.problems.lotsizing", METHODS)
     formats: Mapping[str, TextFormat] = {"psp": PSP}
 
-    check = staticmethod(check)
+    page = staticmethod(page)
+    remainder = staticmethod(replanning.remainder)
+    commitments = staticmethod(replanning.commitments)
     overview = staticmethod(view.overview)
     worksheet = staticmethod(view.run_list)
     generate = staticmethod(generate)
 
     def goals(self, instance: LotSizingInstance) -> Goals:
         return Goals(("cost",), named=True)
+
+    def check(self, instance: LotSizingInstance, plan: LotSizingPlan) -> Verdict:
+        if isinstance(instance, Rest):
+            return check(instance.whole, instance.join(plan))
+        return check(instance, plan)
 
     def screen(self, run: LotSizingRun) -> None:
         run.tolerance, plant = _TOLERANCE, Plant.of(run.instance)
@@ -60,19 +68,13 @@ class LotSizing:
     def resume(
         self, instance: LotSizingInstance, plan: LotSizingPlan, freeze_until: str | None
     ) -> LotSizingPlan | None:
-        if freeze_until is not None:
-            raise InputError(
-                "a lot-sizing plan cannot be frozen",
-                "Leave it out, and start the instance from today's stock and setups.",
-                place="--freeze-until",
-            )
         from steelcp.problems.lotsizing.quantities import plan_for
 
         plant = Plant.of(instance)
         outline = outline_of(plant, plan)
         sequences = {tuple(visit.product for visit in visits) for visits in outline}
         refitted = None if plant.is_flow and len(sequences) > 1 else plan_for(plant, outline)
-        return refitted or (plan if check(instance, plan).valid else None)
+        return refitted or (plan if self.check(instance, plan).valid else None)
 
     def explain(self, run: LotSizingRun) -> Iterator[str]:
         if not run.reasons:

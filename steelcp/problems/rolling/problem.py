@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
-from steelcp.core.errors import InputError
 from steelcp.core.problem import Goals, Methods, Problem, TextFormat
 from steelcp.core.records import Record
-from steelcp.problems.rolling import view
+from steelcp.problems.rolling import replanning, view
 from steelcp.problems.rolling.bounds import RollingRun, least_delay, least_unmet, uncuttable
 from steelcp.problems.rolling.check import check
 from steelcp.problems.rolling.deliveries import with_deliveries
 from steelcp.problems.rolling.generate import Recipe, generate
 from steelcp.problems.rolling.instance import RollingInstance
 from steelcp.problems.rolling.mill import Mill
+from steelcp.problems.rolling.page import page
 from steelcp.problems.rolling.plan import RollingPlan
 from steelcp.problems.rolling.schedule import Schedule, schedule_of
 
@@ -36,6 +36,9 @@ class Rolling:
     finish = staticmethod(with_deliveries)
     overview = staticmethod(view.overview)
     worksheet = staticmethod(view.programme)
+    page = staticmethod(page)
+    remainder = staticmethod(replanning.remainder)
+    commitments = staticmethod(replanning.commitments)
     generate = staticmethod(generate)
 
     def goals(self, instance: RollingInstance) -> Goals:
@@ -61,12 +64,6 @@ class Rolling:
     def resume(
         self, instance: RollingInstance, plan: RollingPlan, freeze_until: str | None
     ) -> RollingPlan | None:
-        if freeze_until is not None:
-            raise InputError(
-                "a rolling plan cannot be frozen",
-                "Leave it out, and give what is rolled already as inventory.",
-                place="--freeze-until",
-            )
         return schedule_of(instance, plan).plan()
 
     def explain(self, run: RollingRun) -> Iterator[str]:

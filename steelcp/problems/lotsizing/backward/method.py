@@ -14,7 +14,6 @@ from steelcp.core.errors import InputError
 from steelcp.core.problem import Method
 from steelcp.core.records import Record
 from steelcp.problems.lotsizing.backward.improvement import improved
-from steelcp.problems.lotsizing.check import check
 from steelcp.problems.lotsizing.outline import outline_of
 from steelcp.problems.lotsizing.pieces import Piece, latest_plan
 from steelcp.problems.lotsizing.plant import Plant
@@ -78,7 +77,7 @@ def _sample(run: LotSizingRun, measure: int, threads: int, thread: int) -> None:
 def _offer(run: LotSizingRun, lines: list[list[Piece]]) -> None:
     plant = Plant.of(run.instance)
     plan = latest_plan(plant, lines)
-    if check(run.instance, plan).valid:
+    if run.accepts(plan):
         run.offer(plan)
     elif mended := plan_for(plant, outline_of(plant, plan)):
         run.offer(mended)

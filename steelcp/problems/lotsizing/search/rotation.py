@@ -11,7 +11,6 @@ from itertools import cycle
 import numpy as np
 
 from steelcp.core.arrays import Floats
-from steelcp.problems.lotsizing.check import check
 from steelcp.problems.lotsizing.outline import outline_of
 from steelcp.problems.lotsizing.pieces import Piece, latest_plan
 from steelcp.problems.lotsizing.plant import Plant
@@ -33,7 +32,7 @@ def offer_rotation(run: LotSizingRun) -> None:
     for rank in range(_PLANS_TO_REPAIR):
         run.deadline.check()
         plan = latest_plan(plant, [tries[min(rank * 3, len(tries) - 1)] for tries in lines])
-        if check(run.instance, plan).valid:
+        if run.accepts(plan):
             run.offer(plan)
         if refitted := plan_for(plant, outline_of(plant, plan)):
             run.offer(refitted)

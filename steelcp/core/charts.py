@@ -1,0 +1,79 @@
+"""Pictures as a problem describes them, for a renderer to draw. None depends on colour."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from steelcp.core.table import Table
+
+# Work is solid, a setup is hatched, what is lost is crossed, and what is spare is blank.
+Fill = Literal["work", "setup", "lost", "spare"]
+Stroke = Literal["solid", "dashed", "dotted"]
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+    fill: Fill = "work"
+    # Written on the span if it fits; the detail shows when the pointer rests on it.
+    text: str = ""
+    detail: str = ""
+
+
+class Lane(NamedTuple):
+    label: str
+    spans: Sequence[Span]
+    # Positions to flag, such as a due time.
+    marks: Sequence[float] = ()
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Spans along one scale: a Gantt chart, or bars cut to length."""
+
+    title: str
+    lanes: Sequence[Lane]
+    end: float
+    axis: str
+    # What each fill, and "mark", stands for.
+    legend: Mapping[str, str]
+    # Where numbered periods end, to rule the scale in place of round numbers.
+    period_ends: Sequence[float] = ()
+
+
+class Curve(NamedTuple):
+    name: str
+    # By period, from the first. None leaves a gap.
+    values: Sequence[float | None]
+    stroke: Stroke = "solid"
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A small plot for each subject. The first curve of each sets its scale."""
+
+    title: str
+    axis: str
+    plots: Sequence[tuple[str, Sequence[Curve]]]
+
+
+@dataclass(frozen=True)
+class LoadMap:
+    title: str
+    axis: str
+    # Each with what is used and what there is, by period.
+    rows: Sequence[tuple[str, Sequence[float], Sequence[float]]]
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes in columns from left to right, and the count on each arc between two of them."""
+
+    title: str
+    columns: Sequence[Sequence[str]]
+    arcs: Sequence[tuple[str, str, int]]
+    counted: str
+
+
+Section = Lanes | Curves | LoadMap | Network | Table

@@ -1,0 +1,134 @@
+"""Freezes the batches that start before a time. The rest begins when the last of them ends."""
+
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+
+from steelcp.core.errors import InputError
+from steelcp.core.fields import non_negative
+from steelcp.core.numbers import counted, exact_arithmetic, show
+from steelcp.core.replanning import Remainder
+from steelcp.core.validation import validate
+from steelcp.problems.rolling.check import ZERO, Pieces, check, output, take_pieces
+from steelcp.problems.rolling.instance import Downtime, Line, RollingInstance, RollingOrder
+from steelcp.problems.rolling.plan import Batch, Delivery, RollingPlan
+
+
+def remainder(
+    instance: RollingInstance, plan: RollingPlan, freeze_until: str
+) -> Remainder[RollingInstance, RollingPlan]:
+    with exact_arithmetic():
+        until = _time(freeze_until)
+        frozen = tuple(batch for batch in plan.batches if batch.start < until)
+        _refuse_broken(instance, frozen)
+        now = frozen[-1].end if frozen else ZERO
+        past, stock = _past_orders(instance, plan, frozen, now)
+        rest = _rest(instance, frozen, past, stock, until)
+    overdue = {o.name: max(ZERO, now - o.due) for o in instance.orders if o.name not in past}
+
+    def join(later: RollingPlan) -> RollingPlan:
+        with exact_arithmetic():
+            batches = [b.trusted_copy(start=b.start + now, end=b.end + now) for b in later.batches]
+            delays = Counter({each.name: each.delay for each in later.orders})
+            all_delays = past | {name: delays[name] + late for name, late in overdue.items()}
+        orders = (Delivery.trusted(name=name, delay=delay) for name, delay in all_delays.items())
+        return RollingPlan.trusted(batches=(*frozen, *batches), orders=tuple(orders))
+
+    earlier = plan.trusted_copy(batches=tuple(b for b in plan.batches if b.start >= until))
+    return Remainder(rest, earlier, join, f"time {show(until)}")
+
+
+def _time(text: str) -> Decimal:
+    try:
+        return non_negative(text)
+    except InputError as error:
+        error.place = "--freeze-until"
+        raise
+
+
+def _refuse_broken(instance: RollingInstance, frozen: tuple[Batch, ...]) -> None:
+    for violation in check(instance, RollingPlan.trusted(batches=frozen)).violations:
+        if violation.startswith("batches"):
+            raise InputError(
+                f"the frozen part breaks a rule of this instance: {violation}",
+                "Freeze less, or keep a line of quantity 0 for a length that is cut already.",
+                place="--freeze-until",
+            )
+
+
+def _past_orders(
+    instance: RollingInstance, plan: RollingPlan, frozen: tuple[Batch, ...], now: Decimal
+) -> tuple[dict[str, Decimal], Pieces]:
+    """The orders that no later batch can serve, with their delays; and the pieces they leave."""
+    delays = {each.name: each.delay for each in plan.orders}
+    waits = {o.name: delays.get(o.name, ZERO) * instance.may_be_late(o) for o in instance.orders}
+    past = [order for order in instance.orders if frozen and order.due + waits[order.name] <= now]
+    deliveries = tuple(Delivery.trusted(name=name, delay=wait) for name, wait in waits.items())
+    done = RollingPlan.trusted(batches=frozen, orders=deliveries)
+    while True:
+        taken, _ = take_pieces(instance.trusted_copy(orders=tuple(past)), done)
+        served = [o for o in past if not (instance.may_be_late(o) and taken[o.name].unmet)]
+        if len(served) == len(past):
+            break
+        past = served
+    stock: Pieces = sum(map(output, frozen), Counter())
+    for line in instance.inventory:
+        stock[line.billet, line.length] += line.quantity
+    for order in past:
+        stock -= order.wanted() - taken[order.name].unmet
+    return {order.name: waits[order.name] for order in past}, stock
+
+
+def _rest(
+    instance: RollingInstance,
+    frozen: Sequence[Batch],
+    past: dict[str, Decimal],
+    stock: Pieces,
+    until: Decimal,
+) -> RollingInstance:
+    """Its clock starts when the frozen batches end. Only a setup may come before `until`."""
+    now = frozen[-1].end if frozen else ZERO
+    orders: list[RollingOrder] = [
+        order.trusted_copy(due=max(ZERO, order.due - now))
+        for order in instance.orders
+        if order.name not in past
+    ]
+    if orders:
+        # The lengths of past orders may still fill a billet.
+        allowed = _lines(Counter(dict.fromkeys(instance.demand(), 0)))
+        orders[-1] = orders[-1].trusted_copy(lines=(*orders[-1].lines, *allowed))
+    stops = [(stop.start, stop.end) for stop in instance.downtime] + [(ZERO, until)]
+    sizes = {billet.name: billet.size for billet in instance.billets}
+    rest = instance.trusted_copy(
+        orders=tuple(orders),
+        inventory=_lines(stock),
+        initial_size=sizes[frozen[-1].billet] if frozen else instance.initial_size,
+        downtime=tuple(
+            Downtime.trusted(start=max(ZERO, start - now), end=end - now)
+            for start, end in stops
+            if end > now
+        ),
+    )
+    return validate(RollingInstance, {**dict(rest)})
+
+
+def _lines(pieces: Pieces) -> tuple[Line, ...]:
+    return tuple(
+        Line.trusted(billet=billet, length=length, quantity=count)
+        for (billet, length), count in pieces.items()
+    )
+
+
+def commitments(instance: RollingInstance, plan: RollingPlan) -> dict[str, str]:
+    said = {}
+    for order in plan.orders:
+        unmet = sum(line.quantity for line in order.unmet or ())
+        parts = [f"ready at {show(order.completed)}"] if order.completed is not None else []
+        parts += [f"{show(order.delay)} late"] * bool(order.delay)
+        parts += [f"{counted(unmet, 'piece')} short"] * bool(unmet)
+        said[f"order {order.name}"] = ", ".join(parts) or "on time"
+    batches: dict[str, list[str]] = {}
+    for batch in plan.batches:
+        billets = sum(pattern.runs for pattern in batch.patterns)
+        batches.setdefault(batch.billet, []).append(f"{billets:,} at {show(batch.start)}")
+    return said | {f"billets of {name}": "; ".join(own) for name, own in batches.items()}

@@ -1,0 +1,69 @@
+"""Fills the template. It escapes every value, so users' text stays text."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from steelcp.core.charts import Curves, Lanes, LoadMap, Network, Section
+from steelcp.core.errors import printable
+from steelcp.core.numbers import show
+from steelcp.core.result import Result
+from steelcp.core.table import Table
+from steelcp.report.page import drawings, scales, summary
+
+# A longer table gets a search box, and shows this many rows until asked for more.
+ROWS_AT_FIRST = 25
+
+
+def render(result: Result[Any], sections: Sequence[Section]) -> str:
+    return _template().render(
+        result=result,
+        title=result.instance.name or "Plan",
+        headline=summary.headline(result),
+        standings=summary.standings(result),
+        figures={summary.in_words(k): summary.amount(v) for k, v in result.figures.items()},
+        sections=[part for section in sections if (part := _laid_out(section))],
+    )
+
+
+def _laid_out(section: Section) -> tuple[str, Section, Any] | None:
+    """The macro that draws it, and what that needs. None if there is nothing to show."""
+    match section:
+        case Lanes() if section.lanes:
+            return "lanes", section, drawings.lanes(section)
+        case Curves() if section.plots:
+            return "curves", section, drawings.curves(section)
+        case LoadMap() if section.rows:
+            return "load_map", section, drawings.load_map(section)
+        case Network() if section.arcs:
+            return "network", section, drawings.network(section)
+        case Table() if section.rows:
+            table = section.without_empty_columns()
+            columns = zip(*table.rows, strict=True)
+            return "table", table, [any(isinstance(cell, str) for cell in c) for c in columns]
+    return None
+
+
+def _finished(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.1f}"
+    return printable(value) if type(value) is str else value
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_finished,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["cell"] = lambda c: (
+        "" if c is None else c if isinstance(c, str) else show(c)
+    )
+    environment.globals |= {"WIDTH": scales.WIDTH, "ROWS_AT_FIRST": ROWS_AT_FIRST}
+    return environment.get_template("page.html")

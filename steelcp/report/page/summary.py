@@ -1,0 +1,46 @@
+"""A result's standing, in plain words."""
+
+from typing import Any
+
+from steelcp.core.numbers import Number, show
+from steelcp.core.result import GoalResult, Result, Status
+
+
+def amount(value: Number) -> str:
+    """Large figures lose their long tails."""
+    return show(round(float(value), 2 if abs(float(value)) >= 10 else 4))
+
+
+def headline(result: Result[Any]) -> str:
+    if result.status is Status.ESTIMATE:
+        return "An estimate"
+    if result.objective is None:
+        return "No plan exists" if result.status is Status.INFEASIBLE else "No plan was found"
+    return f"{in_words(result.goals[0].name).capitalize()}: {amount(result.objective)}"
+
+
+def standings(result: Result[Any]) -> list[str]:
+    if result.plan is None:
+        return list(result.reasons)
+    first, *later = result.goals
+    lines = [f"This plan keeps every rule. {_standing(first, 'plan')}"]
+    for goal in later:
+        assert goal.value is not None
+        value = f"Then {in_words(goal.name)}: {amount(goal.value)}."
+        lines.append(f"{value} {_standing(goal, 'such plan')}")
+    return lines
+
+
+def _standing(goal: GoalResult, rival: str) -> str:
+    if goal.status is Status.OPTIMAL:
+        return f"It is proven that no {rival} does better."
+    if not goal.bound or goal.gap is None:
+        return "It is the best that was found; a better one may exist."
+    return (
+        f"It is the best that was found. No {rival} goes below {amount(goal.bound)}, "
+        f"so at most {max(goal.gap, 0.001):.1%} is left to gain."
+    )
+
+
+def in_words(name: str) -> str:
+    return name.replace("_", " ")

@@ -1,0 +1,119 @@
+"""The plans' pages, in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import steelcp
+from steelcp.api.pages import page_of
+from steelcp.problems.daily.generate import Recipe, generate
+from steelcp.problems.rolling.check import setups
+from tests.helpers import example, job, solve
+
+pytestmark = pytest.mark.xdist_group("pages")
+
+HOSTILE = '<img src=x onerror="document.title=1"> & </script></svg>{{ 7*7 }}'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert program, "these tests need Chromium on PATH"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a result's page, which may neither fetch anything nor raise an error."""
+    page, trouble = browser.new_page(), []
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("console", lambda message: trouble.append(message.text))
+
+    def opened(result):
+        (tmp_path / "plan.html").write_text(page_of(result), encoding="utf-8")
+        page.goto((tmp_path / "plan.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        return page
+
+    yield opened
+    page.close()
+    assert trouble == []
+
+
+def widths(page, selector):
+    return page.locator(selector).evaluate_all("all => all.map(e => e.getBBox().width)")
+
+
+def test_patterns_are_drawn_to_scale_under_the_standing(show):
+    page = show(solve(job([100], {50: 1, 20: 1}, trim=4, min_remnant=10)))
+    assert page.inner_text("h1") == "Stock: 100"
+    assert "It is proven that no plan does better." in page.inner_text("header")
+    [long, short], [trim] = widths(page, "g .work"), widths(page, "g .setup")
+    assert [long, short, *widths(page, "g .spare")] == pytest.approx(
+        [trim / 4 * length for length in (50, 20, 26)], rel=0.01
+    )
+    assert page.pdf().count(b"/Type /Page\n") == 1
+
+
+def test_users_text_stays_text(show):
+    pieces = [{"length": 3, "quantity": 1, "label": HOSTILE, "material": HOSTILE}]
+    page = show(solve(job([10], pieces, name=HOSTILE, description=HOSTILE)))
+    assert page.title() == HOSTILE
+    assert page.locator("img").count() == 0
+    assert page.locator("td", has_text=HOSTILE).count() >= 2
+
+
+def test_no_plan_gives_the_reasons(show):
+    page = show(solve(job([10], {11: 1})))
+    assert page.inner_text("h1") == "No plan exists"
+    assert "11" in page.inner_text("header")
+
+
+def test_rolling_shows_batches_setups_and_due_times(show):
+    result = solve(example("roll-on-time"))
+    page = show(result)
+    assert page.locator("g .work").count() == len(result.plan.batches)
+    assert page.locator("g .mark").count() == len(result.instance.orders)
+    assert page.locator("g .setup").count() == sum(map(bool, setups(result.instance, result.plan)))
+
+
+def test_lot_sizing_shows_runs_and_stock_against_its_limits(show):
+    document = example("lots-three-products").to_dict()
+    document["products"][0] |= {"storage_limit": 15, "safety_stock": 1, "initial_inventory": 1}
+    result = solve(steelcp.read(document), method="circuits")
+    page = show(result)
+    assert "is left to gain" in page.inner_text("header")
+    assert page.locator("g .work").count() == len(result.plan.machines["M1"])
+    strokes = [page.locator(f".plots .{stroke}").count() for stroke in ("solid", "dotted")]
+    assert strokes == [3, 1]
+
+
+def test_daily_shows_its_charts_and_searches_the_late_orders(show):
+    instance = generate(Recipe(orders=300), seed=0)
+    document = instance.to_dict()
+    document["orders"] = [order | {"due": 1} for order in document["orders"]]
+    result = solve(steelcp.read(document), method="sgs")
+    page, late = show(result), result.figures["late_orders"]
+    assert page.locator(".load").count() == len(instance.machines) * instance.days
+    assert page.locator(".plots svg").count() == min(12, len(instance.flows))
+    assert page.locator(".network .work").count() == len(instance.machines)
+    table = page.locator("section", has_text="Late orders")
+    rows = table.locator("tbody tr:visible")
+    assert (rows.count(), table.locator("output").inner_text()) == (
+        25,
+        f"The first 25 of {late} rows",
+    )
+    table.locator("button").click()
+    assert rows.count() == late
+    name = rows.last.locator("td").first.inner_text()
+    table.locator("input").fill(f"{name.lower()} transfers")
+    assert 0 < rows.count() < late
+    assert all(name in text for text in rows.all_inner_texts())
+
+
+def test_an_estimate_has_a_page_too(show):
+    page = show(solve(example("queue-75")))
+    assert (page.inner_text("h1"), page.locator("table").count() > 0) == ("An estimate", True)
