@@ -27,11 +27,11 @@ from steelcp.problems.daily.instance import DailyInstance as DailyInstance
 from steelcp.problems.daily.instance import DailyOrder as DailyOrder
 from steelcp.problems.daily.instance import FlowTarget as FlowTarget
 from steelcp.problems.daily.instance import Machine as Machine
-from steelcp.problems.daily.instance import Transfer as Transfer
 from steelcp.problems.daily.plan import DailyPlan as DailyPlan
 from steelcp.problems.daily.plan import HoldUp as HoldUp
 from steelcp.problems.daily.plan import Operation as Operation
 from steelcp.problems.daily.plan import RoutedOrder as RoutedOrder
+from steelcp.problems.daily.transfers import Transfer as Transfer
 from steelcp.problems.lotsizing.instance import LotMachine as LotMachine
 from steelcp.problems.lotsizing.instance import LotSizingInstance as LotSizingInstance
 from steelcp.problems.lotsizing.instance import Product as Product

@@ -133,3 +133,7 @@ class Instance(Record):
 
     def to_dict(self) -> dict[str, Any]:
         return {"problem": self.problem} | super().to_dict()
+
+    def identity(self) -> Any:
+        """JSON data that tells this instance from any other, for its hash."""
+        return self.to_dict()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from steelcp.core.errors import InputError
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 256 * 2**20
 STDIN = "-"
 
 _GZIP = b"\x1f\x8b"

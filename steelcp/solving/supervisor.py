@@ -10,7 +10,7 @@ from steelcp.core.run import Run
 
 _TICK_SECONDS = 0.1
 # How long a method may take to hand in its last plan before it is left behind.
-_GRACE_SECONDS = 0.5
+GRACE_SECONDS = 0.5
 
 
 def supervise(
@@ -47,7 +47,7 @@ def supervise(
     except BaseException:
         run.deadline.interrupt()
         raise
-    worker.join(_GRACE_SECONDS)
+    worker.join(GRACE_SECONDS)
     if failures:
         run.deadline.interrupt()
         raise failures[0]

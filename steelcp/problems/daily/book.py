@@ -17,7 +17,7 @@ from steelcp.core.arrays import Flags, Floats, Integers
 from steelcp.core.memo import once_for_each
 from steelcp.core.numbers import common_unit
 from steelcp.core.periodic import spread
-from steelcp.problems.daily.instance import DailyInstance
+from steelcp.problems.daily.instance import DailyInstance, all_minutes, transfer_table
 from steelcp.problems.daily.networks import (
     NEVER,
     Networks,
@@ -153,9 +153,9 @@ class Book:
 
 @once_for_each
 def book_of(instance: DailyInstance) -> Book:
-    machines = {machine.name: index for index, machine in enumerate(instance.machines)}
+    machines = instance.machine_numbers()
     networks = networks_of(instance, machines)
-    minutes = instance.all_minutes()
+    minutes = all_minutes(instance)
     minute = common_unit(minutes)
     whole = {each: float(Fraction(each) / minute) for each in minutes}
     fastest = shortest_routes(networks, networks.lag.astype(np.float64))
@@ -182,7 +182,7 @@ def _ton(instance: DailyInstance) -> Fraction:
 
 def _cost_unit(instance: DailyInstance, minute: Fraction, ton: Fraction) -> Fraction:
     orders, flows = instance.orders, instance.flows
-    costs = {arc.cost for arc in instance.all_transfers()}
+    costs = {arc.cost for arc in transfer_table(instance).records}
     costs |= {cost for order in orders for cost in (order.earliness_cost, order.lateness_cost)}
     idle = [Fraction(machine.idle_cost) * minute for machine in instance.machines]
     flow = [Fraction(cost) * ton for row in flows for cost in (row.under_cost, row.over_cost)]

@@ -4,19 +4,22 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
+from operator import attrgetter
 
 from steelcp.core.errors import quoted
 from steelcp.core.memo import once_for_each
 from steelcp.core.numbers import Number, counted, exact_arithmetic, show
 from steelcp.core.periodic import spread
 from steelcp.core.result import Verdict
-from steelcp.problems.daily.instance import Campaign, DailyInstance, DailyOrder, Transfer
+from steelcp.problems.daily.instance import Campaign, DailyInstance, DailyOrder
 from steelcp.problems.daily.plan import DailyPlan, Operation
+from steelcp.problems.daily.transfers import Transfer
 
 Arcs = Mapping[tuple[str, str], Transfer]
 Routes = Mapping[str, Sequence[Operation]]
 COSTS = ("assignment", "lateness", "earliness", "utilisation", "flow")
 ZERO = Decimal(0)
+_ENDS = attrgetter("from_", "to")
 
 
 def check(instance: DailyInstance, plan: DailyPlan) -> Verdict:
@@ -84,7 +87,7 @@ def _order_rules(instance: DailyInstance, plan: DailyPlan, routes: Routes) -> It
 
 
 def _by_pair(transfers: Sequence[Transfer]) -> Arcs:
-    return {(arc.from_, arc.to): arc for arc in transfers}
+    return dict(zip(map(_ENDS, transfers), transfers, strict=True))
 
 
 def _follow_routes(instance: DailyInstance, routes: Routes) -> tuple[Decimal | None, list[str]]:
@@ -157,7 +160,8 @@ def _latest_starts(instance: DailyInstance) -> list[int]:
     return starts
 
 
-def _flow_cost(instance: DailyInstance, routes: Routes) -> Decimal:
+def flow_tons(instance: DailyInstance, routes: Routes) -> dict[tuple[str, str], list[Decimal]]:
+    """By flow and group, the tons of each week."""
     group = {machine.name: machine.group for machine in instance.machines}
     tons = {(row.flow, row.group): [ZERO] * instance.weeks for row in instance.flows}
     days, week_length = instance.days, instance.days_per_week
@@ -167,7 +171,11 @@ def _flow_cost(instance: DailyInstance, routes: Routes) -> Decimal:
                 day = operation.day
                 if 1 <= day <= days and (weeks := tons.get((flow, group[operation.machine]))):
                     weeks[(day - 1) // week_length] += order.tons
-    cost = ZERO
+    return tons
+
+
+def _flow_cost(instance: DailyInstance, routes: Routes) -> Decimal:
+    cost, tons = ZERO, flow_tons(instance, routes)
     for row in instance.flows:
         short, targets = ZERO, spread(row.weekly_tons, instance.weeks)
         for target, made in zip(targets, tons[row.flow, row.group], strict=True):

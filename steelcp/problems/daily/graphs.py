@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 import networkx as nx
 
-from steelcp.problems.daily.instance import DailyInstance, DailyOrder, Transfer
+from steelcp.problems.daily.instance import DailyInstance, DailyOrder
+from steelcp.problems.daily.transfers import Transfer
 
 # A node is a step, counted from 1, and a machine. These two begin and end every route.
 Node = tuple[int, str]

@@ -1,13 +1,14 @@
 """A plant and its order book, as the user states them."""
 
-from collections.abc import Collection, Iterator, Sequence
+import hashlib
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from itertools import chain, pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import (
     BeforeValidator,
-    ConfigDict,
     Field,
     PlainValidator,
     WithJsonSchema,
@@ -16,6 +17,7 @@ from pydantic import (
 
 from steelcp.core.errors import InputError, quoted, suggest
 from steelcp.core.fields import Count, Meta, NonNegative, PositiveCount, Text, as_text
+from steelcp.core.memo import once_for_each
 from steelcp.core.numbers import common_unit, show
 from steelcp.core.periodic import Periodic, require_one_each, spread
 from steelcp.core.records import (
@@ -24,8 +26,8 @@ from steelcp.core.records import (
     at_most,
     require_unique,
     require_within,
-    saved_number,
 )
+from steelcp.problems.daily.transfers import Transfer, TransferTable, with_shared_transfers
 
 MAX_DAYS = 1_000
 MAX_MACHINES = 1_000
@@ -49,28 +51,6 @@ class Machine(Record):
     capacity: Periodic
     idle_cost: NonNegative
     meta: Meta | None = None
-
-
-class Transfer(Record):
-    """An arc between two machines. In Python, `from` is spelt `from_`."""
-
-    model_config = ConfigDict(validate_by_name=True)
-
-    from_: Text = Field(alias="from")
-    to: Text
-    days: Count
-    cost: NonNegative
-    meta: Meta | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """As for any record, several times quicker: a book can hold millions of transfers."""
-        row = {
-            "from": self.from_,
-            "to": self.to,
-            "days": self.days,
-            "cost": saved_number(self.cost),
-        }
-        return row if self.meta is None else row | {"meta": super().to_dict()["meta"]}
 
 
 class Campaign(Record):
@@ -124,39 +104,11 @@ class DailyOrder(Record):
         return (self.family,) if isinstance(self.family, str) else self.family or ()
 
 
-def _with_shared_transfers(orders: object) -> object:
-    """Orders' own arcs run to millions but repeat, so equal rows become one record."""
-    if not isinstance(orders, list):
-        return orders
-    known: dict[tuple[Any, ...], Transfer] = {}
-
-    def shared(row: Any) -> Any:
-        try:
-            days, cost = row["days"], row["cost"]
-            # True equals 1, and is no number.
-            key = (row["from"], row["to"], days, cost, type(days), type(cost), len(row))
-            if (transfer := known.get(key)) is None:
-                transfer = Transfer.model_validate(row)
-                if len(row) == 4 and type(row["from"]) is type(row["to"]) is str:
-                    known[key] = transfer
-        except (KeyError, TypeError, ValueError):
-            # Validation meets the row again, and says where it is.
-            return row
-        return transfer
-
-    return [
-        order | {"transfers": tuple(map(shared, order["transfers"]))}
-        if type(order) is dict and type(order.get("transfers")) is list
-        else order
-        for order in orders
-    ]
-
-
 class DailyInstance(Instance):
     """The machines, the ways between them, and the orders to route over the days."""
 
     # An order's plan is far shorter than its network.
-    finishing_per_hashing: ClassVar[float] = 1
+    finishing_per_hashing: ClassVar[float] = 2.5
 
     problem: Literal["daily"] = "daily"
     days: PositiveCount
@@ -167,7 +119,7 @@ class DailyInstance(Instance):
     campaigns: Annotated[tuple[Campaign, ...], at_most(MAX_ROWS)] = ()
     flows: Annotated[tuple[FlowTarget, ...], at_most(MAX_ROWS)] = ()
     orders: Annotated[
-        tuple[DailyOrder, ...], BeforeValidator(_with_shared_transfers), at_most(MAX_ORDERS)
+        tuple[DailyOrder, ...], BeforeValidator(with_shared_transfers), at_most(MAX_ORDERS)
     ]
 
     @property
@@ -175,14 +127,17 @@ class DailyInstance(Instance):
         """The last week may be short."""
         return -(-self.days // self.days_per_week)
 
-    def all_minutes(self) -> set[Decimal]:
-        minutes = {each for order in self.orders for step in order.steps for each in step.values()}
-        for machine in self.machines:
-            minutes.update(spread(machine.capacity, self.days))
-        return minutes | {self.carry_over}
-
-    def all_transfers(self) -> Iterator[Transfer]:
-        return chain(self.transfers, *(order.transfers for order in self.orders))
+    def identity(self) -> Any:
+        """Far quicker than the dict of a large book."""
+        table = transfer_table(self)
+        arcs = np.array([repr(tuple(each.to_dict().values())) for each in table.records], object)
+        orders = [
+            repr([value for key, value in vars(order).items() if key != "transfers"])
+            for order in self.orders
+        ]
+        text = "".join([*orders, *arcs[table.record].tolist()]).encode()
+        digest = hashlib.sha256(text + table.owner.astype("<i4").tobytes()).hexdigest()
+        return self.trusted_copy(orders=()).to_dict() | {"orders": digest}
 
     @model_validator(mode="after")
     def _refuse_oversize(self) -> Self:
@@ -200,8 +155,7 @@ class DailyInstance(Instance):
         require_unique((machine.name for machine in self.machines), "machines")
         for row, machine in enumerate(self.machines):
             require_one_each(machine.capacity, self.days, "day", f"machines[{row}].capacity")
-        machines = self._machine_names()
-        _resolve_transfers(self.transfers, machines, "transfers")
+        machines = self.machine_numbers()
         for row, campaign in enumerate(self.campaigns):
             place = f"campaigns[{row}]"
             _require_known(campaign.machine, machines, "machine", f"{place}.machine")
@@ -227,19 +181,32 @@ class DailyInstance(Instance):
     @model_validator(mode="after")
     def _resolve_orders(self) -> Self:
         require_unique((order.name for order in self.orders), "orders")
-        machines = self._machine_names()
+        machines = self.machine_numbers()
         for row, order in enumerate(self.orders):
             for number, step in enumerate(order.steps):
                 if not step.keys() <= machines.keys():
                     for name in step:
                         _require_known(name, machines, "machine", f"orders[{row}].steps[{number}]")
-            _resolve_transfers(order.transfers, machines, f"orders[{row}].transfers")
+        return self
+
+    @model_validator(mode="after")
+    def _resolve_all_transfers(self) -> Self:
+        """Arrays find the first list with a fault, and only that one is read row by row."""
+        table, machines = transfer_table(self), self.machine_numbers()
+        pairs = table.pairs(machines)
+        keys = np.sort(table.owner * len(machines) ** 2 + pairs.clip(0))
+        repeating = keys[1:][keys[1:] == keys[:-1]] // len(machines) ** 2
+        faulty = table.owner[(pairs < 0) | (table.days() > MAX_TRANSFER_DAYS)]
+        for owner in np.union1d(repeating, faulty).tolist():
+            arcs = self.orders[owner - 1].transfers if owner else self.transfers
+            place = f"orders[{owner - 1}].transfers" if owner else "transfers"
+            _resolve_transfers(arcs, machines, place)
         return self
 
     @model_validator(mode="after")
     def _refuse_too_long(self) -> Self:
         """Past the horizon, an order is followed through the campaigns and its slowest route."""
-        lag = max((arc.days for arc in self.all_transfers()), default=0)
+        lag = int(transfer_table(self).days().max(initial=0))
         campaigns = max((campaign.last_day for campaign in self.campaigns), default=0)
         sizes = [sum(map(len, o.steps)) * (campaigns + len(o.steps) * lag) for o in self.orders]
         if sizes:
@@ -251,7 +218,7 @@ class DailyInstance(Instance):
 
     @model_validator(mode="after")
     def _refuse_too_fine(self) -> Self:
-        minutes = self.all_minutes()
+        minutes = all_minutes(self)
         if max(minutes) > MAX_MINUTE_STEPS * (step := common_unit(minutes)):
             raise InputError(
                 f"the minutes run to {show(max(minutes))} in steps of {show(step)}, "
@@ -260,8 +227,23 @@ class DailyInstance(Instance):
             )
         return self
 
-    def _machine_names(self) -> dict[str, None]:
-        return dict.fromkeys(machine.name for machine in self.machines)
+    def machine_numbers(self) -> dict[str, int]:
+        return {machine.name: number for number, machine in enumerate(self.machines)}
+
+
+@once_for_each
+def transfer_table(instance: DailyInstance) -> TransferTable:
+    """The plant's transfers are list 0, and each order's follow."""
+    return TransferTable.of([instance.transfers, *(order.transfers for order in instance.orders)])
+
+
+@once_for_each
+def all_minutes(instance: DailyInstance) -> set[Decimal]:
+    steps = chain.from_iterable(order.steps for order in instance.orders)
+    minutes = set(chain.from_iterable(map(dict.values, steps)))
+    for machine in instance.machines:
+        minutes.update(spread(machine.capacity, instance.days))
+    return minutes | {instance.carry_over}
 
 
 def _require_known(name: str, known: Collection[str], noun: str, place: str) -> None:
@@ -271,14 +253,11 @@ def _require_known(name: str, known: Collection[str], noun: str, place: str) -> 
 
 def _resolve_transfers(arcs: Sequence[Transfer], machines: Collection[str], place: str) -> None:
     seen: set[tuple[str, str]] = set()
-    for arc in arcs:
-        origin, target = pair = arc.from_, arc.to
-        known = origin in machines and target in machines
-        if not known or arc.days > MAX_TRANSFER_DAYS or pair in seen:
-            here = f"{place}[{len(seen)}]"
-            _require_known(origin, machines, "machine", f"{here}.from")
-            _require_known(target, machines, "machine", f"{here}.to")
-            require_within(arc.days, MAX_TRANSFER_DAYS, "days", f"{here}.days")
-            cause = f"the transfer from {quoted(origin)} to {quoted(target)} is given twice"
-            raise InputError(cause, "Keep one.", place=here)
-        seen.add(pair)
+    for row, arc in enumerate(arcs):
+        _require_known(arc.from_, machines, "machine", f"{place}[{row}].from")
+        _require_known(arc.to, machines, "machine", f"{place}[{row}].to")
+        require_within(arc.days, MAX_TRANSFER_DAYS, "days", f"{place}[{row}].days")
+        if (arc.from_, arc.to) in seen:
+            cause = f"the transfer from {quoted(arc.from_)} to {quoted(arc.to)} is given twice"
+            raise InputError(cause, "Keep one.", place=f"{place}[{row}]")
+        seen.add((arc.from_, arc.to))

@@ -5,13 +5,13 @@ through all steps. Each node has an arc to every node of its next step, in their
 there is no transfer, the arc takes `NEVER` days.
 """
 
-from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from steelcp.core.arrays import Floats, Integers
-from steelcp.problems.daily.instance import DailyInstance, Transfer
+from steelcp.problems.daily.instance import DailyInstance, transfer_table
 
 # Later than any day.
 NEVER = 2**40
@@ -28,7 +28,7 @@ class Networks(NamedTuple):
     arc_cost: Floats
 
 
-def networks_of(instance: DailyInstance, machines: Mapping[str, int]) -> Networks:
+def networks_of(instance: DailyInstance, machines: dict[str, int]) -> Networks:
     steps = [step for order in instance.orders for step in order.steps]
     first_step = _starts(np.array([len(order.steps) for order in instance.orders], np.int64))
     widths = np.array(list(map(len, steps)), np.int64)
@@ -39,7 +39,7 @@ def networks_of(instance: DailyInstance, machines: Mapping[str, int]) -> Network
         first_step,
         _starts(widths),
         first_arc,
-        machine=np.array([machines[name] for step in steps for name in step], np.int64),
+        machine=np.fromiter(map(machines.__getitem__, chain.from_iterable(steps)), np.int64),
         lag=np.full(first_arc[-1], NEVER),
         arc_cost=np.zeros(first_arc[-1]),
     )
@@ -125,41 +125,18 @@ def _least_of_each_run(runs: Integers, values: Floats) -> Integers:
     return hits[np.searchsorted(hits, starts)]
 
 
-def _lay_transfers(
-    networks: Networks, instance: DailyInstance, machines: Mapping[str, int]
-) -> None:
+def _lay_transfers(networks: Networks, instance: DailyInstance, machines: dict[str, int]) -> None:
     """The plant's transfers first, then each order's own over them."""
+    table, all_pairs = transfer_table(instance), len(machines) ** 2
+    keys = table.owner * all_pairs + table.pairs(machines)
+    costs = np.array([float(each.cost) for each in table.records])[table.record]
+    if not len(keys):
+        return
+    ranks = np.argsort(keys, kind="stable")
+    ranked, days = keys[ranks], table.days()
     tails, heads = arc_ends(networks)
     pairs = networks.machine[tails] * len(machines) + networks.machine[heads]
-    _lay(networks, pairs, *_columns(instance.transfers, machines))
-    own = [arc for order in instance.orders for arc in order.transfers]
-    own_pairs, days, costs = _columns(own, machines)
-    owner = np.repeat(np.arange(len(instance.orders)), [len(o.transfers) for o in instance.orders])
-    all_pairs = len(machines) ** 2
-    keys = order_of_nodes(networks)[tails] * all_pairs + pairs
-    _lay(networks, keys, owner * all_pairs + own_pairs, days, costs)
-
-
-def _columns(
-    transfers: Sequence[Transfer], machines: Mapping[str, int]
-) -> tuple[Integers, Integers, Floats]:
-    """Each transfer's pair of machines as one number, its days and its cost."""
-    identities = np.fromiter(map(id, transfers), np.int64, len(transfers))
-    _, firsts, back = np.unique(identities, return_index=True, return_inverse=True)
-    distinct = [transfers[index] for index in firsts.tolist()]
-    pairs = [machines[arc.from_] * len(machines) + machines[arc.to] for arc in distinct]
-    return (
-        np.array(pairs, np.int64)[back],
-        np.array([arc.days for arc in distinct], np.int64)[back],
-        np.array([float(arc.cost) for arc in distinct])[back],
-    )
-
-
-def _lay(
-    networks: Networks, wanted: Integers, keys: Integers, days: Integers, costs: Floats
-) -> None:
-    if len(keys):
-        ranks = np.argsort(keys, kind="stable")
-        rows = ranks[np.searchsorted(keys[ranks], wanted).clip(max=len(keys) - 1)]
+    for wanted in (pairs, (1 + order_of_nodes(networks)[tails]) * all_pairs + pairs):
+        rows = ranks[np.searchsorted(ranked, wanted).clip(max=len(keys) - 1)]
         found = keys[rows] == wanted
         networks.lag[found], networks.arc_cost[found] = days[rows[found]], costs[rows[found]]

@@ -11,6 +11,7 @@ from steelcp.problems.daily.book import Book, Timetable, book_of
 from steelcp.problems.daily.instance import MAX_CAMPAIGN_DAY, DailyInstance
 from steelcp.problems.daily.plan import DailyPlan
 from steelcp.problems.daily.timetables import cost_of, plan_of, timetable_of
+from steelcp.solving.supervisor import GRACE_SECONDS
 
 DailyRun = Run[DailyInstance, DailyPlan]
 
@@ -42,11 +43,14 @@ class Task:
         return self.run.settled or self._impossible or self.cost <= self._bound
 
     def offer(self, timetable: Timetable) -> None:
-        """Hand in a whole timetable, unless it overloads a machine or is no better."""
+        """Hand in a whole timetable, unless it overloads a machine, is no better or is too late."""
+        if self.run.deadline.remaining + GRACE_SECONDS < self.seconds_to_offer:
+            return
         if cost_of(self.book, timetable) < self.cost - float(self.book.cost_unit) / 2:
-            began = time.monotonic()
+            began, is_first = time.monotonic(), self.run.best is None
             self.run.offer(plan_of(self.run.instance, timetable))
-            self.seconds_to_offer = time.monotonic() - began
+            # The first check also works out the latest starts, which is about half of it.
+            self.seconds_to_offer = (time.monotonic() - began) * (0.6 if is_first else 1)
 
     def prove(self, bound: float) -> None:
         unit = self.book.cost_unit

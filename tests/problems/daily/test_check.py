@@ -3,6 +3,7 @@
 import pytest
 
 import steelcp
+from steelcp.api.solving import digest
 from tests.problems.daily.plants import arc, campaign, order, plan, plant
 
 TWO_STEPS = {"A": 6}, {"B": 4, "C": 4}
@@ -90,3 +91,14 @@ def test_minutes_are_exact_and_carried_up_to_the_limit(day, valid):
 def test_bad_input_gets_its_place_and_cause(fields, own, message):
     with pytest.raises(steelcp.InputError, match=message):
         plant(order("X", {"A": 1}) | own, **fields)
+
+
+def test_the_hash_follows_the_content_and_not_the_sharing_of_transfers():
+    def book(first, second):
+        return plant(*(order(n, *TWO_STEPS, transfers=t) for n, t in (("X", first), ("Y", second))))
+
+    slow, quick = arc("A", "B", 2), arc("A", "B", 1)
+    unshared = book([steelcp.Transfer(**slow)], [steelcp.Transfer(**slow)])
+    assert digest(unshared) == digest(book([slow], [slow]))
+    books = [([slow], [slow]), ([slow], [quick]), ([slow], []), ([], [slow])]
+    assert len({digest(book(*each)) for each in books}) == len(books)

@@ -26,16 +26,19 @@ _SMALL = 1500
 _BACKEND = "cp-sat"
 _SMALL_ROUNDS = (30, 100, 100, 300)
 _FIRST_SWEEPS, _PRICING_SWEEPS, _ROUND_SWEEPS, _GROWTH = 8, 100, 60, 5
-# With time for fewer sweeps than this, none goes into an early plan.
+# With time for fewer sweeps than this, none goes into an early plan if there is a stopgap.
 _SWEEPS_TO_SPARE = 150
 _PATIENCE = 30
+# With more, checking a stopgap plan takes as long as finding a good one.
+_ORDERS_FOR_A_STOPGAP = 50_000
 
 
 def solve(run: DailyRun) -> None:
     task, backend = Task(run), run.settings.backend
     if backend is not None:
         refuse_if_large(task.book)
-    if run.best is None and (stopgap := starts.stopgap(task.book)) is not None:
+    needs_stopgap = run.best is None and task.book.size <= _ORDERS_FOR_A_STOPGAP
+    if needs_stopgap and (stopgap := starts.stopgap(task.book)) is not None:
         task.offer(stopgap)
     search = Search(task)
     if task.settled:
@@ -92,9 +95,9 @@ class Search:
 
     def rounds(self) -> Iterator[None]:
         """Longer and longer rounds, of which the last takes all the time that is left."""
-        settle_prices(self._router, self._prices, self._paced(_FIRST_SWEEPS, 0.1))
-        if self._sweeps_left() > _SWEEPS_TO_SPARE:
-            self._plan(_FIRST_SWEEPS, math.inf)
+        self._price(_FIRST_SWEEPS, 0.15)
+        if self._task.run.best is None or self._sweeps_left() > _SWEEPS_TO_SPARE:
+            self._plan(_FIRST_SWEEPS, 0.15)
         self._price(_PRICING_SWEEPS, 0.3)
         sweeps = _ROUND_SWEEPS
         while True:
