@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from steelcp import problems
 from steelcp.core.errors import InputError, naming_source, quoted, suggest
@@ -12,10 +12,15 @@ from steelcp.core.records import Instance, Record
 from steelcp.core.validation import validate
 from steelcp.core.version import INSTANCE_FORMAT, RESULT_FORMAT
 from steelcp.files import json_format
-from steelcp.files.text import read_text, source_name
+from steelcp.files.content import has_rows, is_workbook, read_bytes, unicode_text
+from steelcp.files.text import STDIN, source_name
+
+if TYPE_CHECKING:
+    from steelcp.api.sheets import SheetPlan
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+_SHEET_FORMATS = ("csv", "xlsx")
 _STARTS_AS_JSON = re.compile(r'\s*(\[|\{\s*["}])')
 
 
@@ -25,14 +30,29 @@ def read(
     problem: str | None = None,
     format: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
 ) -> Instance:
-    """Read an instance from a file, from `-` for standard input, or from a dict.
+    """Read an instance from a file, a folder of CSV files, `-` for standard input, or a dict.
 
     The format shows in the content. `problem` serves a file that names none, and `overrides`
-    replace fields of the file.
+    replace fields of the file. The rest settles what a spreadsheet leaves in doubt: the header of
+    a field, the sheet of a cut list, "point" or "comma", "dmy" or "mdy", and a CSV's encoding.
     """
     with naming_source(_name(source)):
-        document = _document(source, format)
+        given = {"sheet": sheet, "decimal": decimal, "dates": dates, "encoding": encoding}
+        document = _content(source, format, is_table=bool(columns or encoding))
+        if not isinstance(document, dict):
+            from steelcp.api import sheets
+            from steelcp.files.sheets.layout import Dialect
+
+            dialect = Dialect(columns or {}, **given)
+            return sheets.read_instance(document, problem, dialect, overrides or {})
+        if sheet is not None:
+            raise InputError("this is no workbook, so it has no sheets", "Leave out --sheet.")
         if "plan" in document and "status" in document:
             raise InputError("this is a result, not an instance", "Give the instance first.")
         _refuse_later_format(document, INSTANCE_FORMAT)
@@ -49,44 +69,78 @@ def read(
 
 
 def read_plan(source: Source, instance: Instance) -> Record | None:
-    """Read the plan of a result file, or a bare plan. None if the result has no plan."""
+    """Read the plan of a result file or a spreadsheet, or a bare plan. None if there is none."""
+    return read_edited_plan(source, instance, {})[0]
+
+
+def read_edited_plan(
+    source: Source, instance: Instance, dialect: Mapping[str, Any]
+) -> "tuple[Record | None, SheetPlan | None]":
+    """The plan, and its sheets if it is a spreadsheet."""
     plan_type: type[Record] = problems.planning(
         instance.problem, "plan to check or to start from"
     ).plan_type
     with naming_source(_name(source)):
-        document = _document(source, None)
-        if "plan" not in document:
-            if "problem" in document:
-                raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")
-            return validate(plan_type, document)
-        _refuse_later_format(document, RESULT_FORMAT)
-        if document.get("problem", instance.problem) != instance.problem:
-            raise InputError(
-                f"this result is for {quoted(document['problem'])}, not {instance.problem}",
-                "Give a result of the same problem.",
-                place="problem",
-            )
-        plan = document["plan"]
-        return None if plan is None else validate(plan_type, plan, within=["plan"])
+        document = _content(source, None)
+        if isinstance(document, dict):
+            return _plan_in(document, plan_type, instance.problem), None
+        from steelcp.api import sheets
+        from steelcp.files.sheets.layout import Dialect
+
+        found = sheets.read_plan(document, instance, Dialect(**dialect))
+        return found.plan, found
+
+
+def _plan_in(document: Mapping[str, Any], plan_type: type[Record], problem: str) -> Record | None:
+    if "plan" not in document:
+        if "problem" in document:
+            raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")
+        return validate(plan_type, document)
+    _refuse_later_format(document, RESULT_FORMAT)
+    if document.get("problem", problem) != problem:
+        raise InputError(
+            f"this result is for {quoted(document['problem'])}, not {problem}",
+            "Give a result of the same problem.",
+            place="problem",
+        )
+    plan = document["plan"]
+    return None if plan is None else validate(plan_type, plan, within=["plan"])
 
 
 def _name(source: Source) -> str:
     return "" if isinstance(source, Mapping) else source_name(os.fspath(source))
 
 
-def _document(source: Source, format: str | None) -> dict[str, Any]:
+def _content(
+    source: Source, format: str | None, *, is_table: bool = False
+) -> dict[str, Any] | bytes | Path:
+    """A document; or a spreadsheet's bytes, or its folder. `is_table` settles a doubt."""
     if isinstance(source, Mapping):
         return dict(source)
     path = os.fspath(source)
-    text = read_text(path)
-    loaders = _loaders()
-    name = format or _recognised(text, path)
+    if path != STDIN and Path(path).is_dir():
+        return Path(path)
+    data = read_bytes(path)
+    if is_workbook(data) or format in _SHEET_FORMATS:
+        return data
+    try:
+        text = unicode_text(data)
+    except InputError:
+        # Only a table may be in a legacy encoding.
+        text = data.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
+        if format is None and text.strip() and _recognised(text, path, is_table) == "csv":
+            return data
+        raise
+    name, loaders = format or _recognised(text, path, is_table), _loaders()
+    if name == "csv":
+        return data
+    known = [*loaders, *_SHEET_FORMATS]
     if name not in loaders:
-        raise InputError(f"unknown format {quoted(name)}", suggest(name, loaders))
+        raise InputError(f"unknown format {quoted(name)}", suggest(name, known))
     document = loaders[name](text)
     if not isinstance(document, dict):
         raise InputError(
-            f"the content is in none of the formats that are read ({', '.join(loaders)})",
+            f"the content is in none of the formats that are read ({', '.join(known)})",
             "`steelcp example` lists files to start from.",
         )
     return document
@@ -103,7 +157,7 @@ def _load_yaml(text: str) -> Any:
     return yaml_format.loads(text)
 
 
-def _recognised(text: str, path: str) -> str:
+def _recognised(text: str, path: str, is_table: bool) -> str:
     suffixes = {suffix.lower() for suffix in Path(path).suffixes[-2:]}
     braced = text.lstrip()[0] in "{/" and ".json" in suffixes
     if (braced or _STARTS_AS_JSON.match(text)) and not suffixes & {".yaml", ".yml"}:
@@ -112,7 +166,8 @@ def _recognised(text: str, path: str) -> str:
         for name, each in problem.formats.items():
             if each.recognises(text):
                 return name
-    return "yaml"
+    named = is_table or bool(suffixes & {".csv", ".tsv"})
+    return "csv" if has_rows(text, expected=named) and not suffixes & {".yaml", ".yml"} else "yaml"
 
 
 def _refuse_later_format(document: Mapping[str, Any], latest: int) -> None:

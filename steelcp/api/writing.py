@@ -4,28 +4,33 @@ import os
 from pathlib import Path
 from typing import Any
 
-from steelcp import problems
-from steelcp.core.errors import InputError
-from steelcp.core.problem import Estimation
+from steelcp.core.errors import InputError, naming_source
 from steelcp.core.records import Instance
 from steelcp.core.result import Result
-from steelcp.files import csv_format, json_format
-from steelcp.files.output import output_format, write_atomically
+from steelcp.files import json_format
+from steelcp.files.output import output_format, write_atomically, write_folder
 
-INSTANCE_EXTENSIONS = (".json", ".yaml", ".yml")
-RESULT_EXTENSIONS = (".json", ".csv")
+INSTANCE_EXTENSIONS = (".json", ".yaml", ".yml", ".xlsx")
+RESULT_EXTENSIONS = (".json", ".csv", ".xlsx", ".html")
 
 
 def write(content: Instance | Result[Any], path: str | os.PathLike[str]) -> None:
-    """Save an instance or a result atomically, in the format of the path's extension."""
+    """Save an instance or a result atomically, in the format of the path's extension.
+
+    For an instance, a path with no extension is a folder of CSV files.
+    """
     target = Path(path)
-    if isinstance(content, Instance):
-        text = instance_text(content, output_format(target, INSTANCE_EXTENSIONS))
-    elif isinstance(content, Result):
-        text = result_text(content, output_format(target, RESULT_EXTENSIONS))
-    else:
-        raise InputError("only an instance or a result can be written", "Pass the whole result.")
-    write_atomically(target, text)
+    with naming_source(str(target)):
+        if isinstance(content, Instance):
+            _write_instance(content, target)
+        elif isinstance(content, Result):
+            write_atomically(
+                target, _result_file(content, output_format(target, RESULT_EXTENSIONS))
+            )
+        else:
+            raise InputError(
+                "only an instance or a result can be written", "Pass the whole result."
+            )
 
 
 def instance_text(instance: Instance, extension: str) -> str:
@@ -36,11 +41,38 @@ def instance_text(instance: Instance, extension: str) -> str:
     return yaml_format.dumps(instance.to_dict())
 
 
-def result_text(result: Result[Any], extension: str) -> str:
+def _write_instance(instance: Instance, target: Path) -> None:
+    if target.suffix.lower() == ".csv":
+        raise InputError(
+            "an instance has several tables, and a CSV file holds one",
+            f"Give a folder, like {target.stem}, or a workbook, like {target.stem}.xlsx.",
+        )
+    is_folder = not target.suffix or (target.is_dir() and target.suffix not in INSTANCE_EXTENSIONS)
+    if not is_folder and (extension := output_format(target, INSTANCE_EXTENSIONS)) != ".xlsx":
+        write_atomically(target, instance_text(instance, extension))
+        return
+    from steelcp.api.sheets import instance_grids
+    from steelcp.files import csv_format
+    from steelcp.files.sheets import workbook
+
+    grids = instance_grids(instance)
+    if is_folder:
+        named = {f"{grid.name.lower().replace(' ', '_')}.csv": grid for grid in grids}
+        write_folder(target, {name: csv_format.dumps(grid.rows) for name, grid in named.items()})
+    else:
+        write_atomically(target, workbook.dumps(grids))
+
+
+def _result_file(result: Result[Any], extension: str) -> str | bytes:
     if extension == ".json":
         return json_format.dumps(result.to_dict())
-    problem = problems.find(result.problem)
-    if isinstance(problem, Estimation):
-        assert result.estimate is not None
-        return csv_format.dumps(problem.estimate_sheet(result.estimate))
-    return csv_format.dumps(problem.worksheet(result.instance, result.plan))
+    if extension == ".html":
+        from steelcp.api.pages import page_of
+
+        return page_of(result)
+    from steelcp.api.sheets import result_grids
+    from steelcp.files import csv_format
+    from steelcp.files.sheets import workbook
+
+    grids = result_grids(result)
+    return csv_format.dumps(grids[0].rows) if extension == ".csv" else workbook.dumps(grids)

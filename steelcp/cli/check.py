@@ -1,27 +1,64 @@
 """`steelcp check`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from steelcp.cli.common import ExitCode, instance_options, print_json, read_instance
+from steelcp.cli.common import (
+    ExitCode,
+    instance_options,
+    print_json,
+    read_instance,
+    telling_findings,
+)
+
+if TYPE_CHECKING:
+    from steelcp.core.result import Verdict
 
 
 @click.command("check")
 @click.argument("path", metavar="INSTANCE")
 @click.argument("result", metavar="RESULT")
+@click.option("--against", metavar="RESULT", help="Another plan, whose figures are shown beside.")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdict as JSON.")
 @instance_options
-def command(path: str, result: str, as_json: bool, **reading: Any) -> ExitCode:
-    """Check and cost a plan, whoever made it. RESULT is a result file or a bare plan."""
-    from steelcp.api.reading import read_plan
-    from steelcp.api.solving import check
-    from steelcp.report.terminal import print_verdict
+def command(path: str, result: str, against: str | None, as_json: bool, **reading: Any) -> ExitCode:
+    """Check and cost a plan, whoever made it.
+
+    RESULT is a result file, a bare plan, or a plan's .xlsx or .csv, edited or made by hand.
+    """
+    from steelcp.api.checking import check_file
 
     instance = read_instance(path, **reading)
-    verdict = check(instance, read_plan(result, instance))
+    dialect = {name: reading[name] for name in ("decimal", "dates")}
+    with telling_findings(result):
+        verdict, other = check_file(instance, result, dialect)
+    if against is not None:
+        with telling_findings(against):
+            other = check_file(instance, against, dialect).verdict
     if as_json:
-        print_json(verdict.to_dict())
+        print_json(verdict.to_dict() | ({} if other is None else {"against": other.to_dict()}))
     else:
-        print_verdict(verdict)
+        _print(verdict, other, against)
     return ExitCode.OK if verdict.valid else ExitCode.NO_PLAN
+
+
+def _print(verdict: "Verdict", other: "Verdict | None", against: str | None) -> None:
+    from steelcp.core.errors import printable
+    from steelcp.core.table import Cell, Table
+    from steelcp.report.terminal import print_tables, print_verdict
+
+    print_verdict(verdict)
+    if other is None:
+        return
+    rows: list[list[Cell]] = []
+    for name, old in other.figures.items():
+        new = verdict.figures.get(name)
+        change = None if new is None else round(float(new) - float(old), 6)
+        rows.append([name, old, new, change or None])
+    title = "As saved, and now" if against is None else printable(f"Against {against}")
+    columns = ["saved", "now"] if against is None else ["that plan", "this plan"]
+    click.echo()
+    print_tables([Table(title, ["figure", *columns, "change"], rows)])
+    if not other.valid:
+        click.echo(f"That plan breaks a rule: {printable(other.violations[0])}")

@@ -3,14 +3,15 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from steelcp.core.errors import InputError, InputWarning, printable, quoted
+from steelcp.core.errors import InputError, InputWarning, SheetError, printable, quoted
 
 if TYPE_CHECKING:
     from steelcp.core.records import Instance
@@ -32,7 +33,29 @@ def instance_options(command: F) -> F:
     """The options that say how to read INSTANCE. The command passes them to `read_instance`."""
     options = [
         click.option("--problem", metavar="NAME", help="The problem, if the file names none."),
-        click.option("--format", metavar="NAME", help="json, yaml, bpplib or psp; else detected."),
+        click.option(
+            "--format", metavar="NAME", help="json, yaml, csv, xlsx, bpplib or psp; else detected."
+        ),
+        click.option(
+            "--column",
+            "columns",
+            multiple=True,
+            metavar="FIELD=HEADER",
+            callback=_pairs,
+            help="Spreadsheets: the header of a field, like length=Cut. May be repeated.",
+        ),
+        click.option("--sheet", metavar="NAME", help="Spreadsheets: the sheet of the cut list."),
+        click.option(
+            "--decimal",
+            type=click.Choice(["point", "comma"]),
+            help="Spreadsheets: the decimal mark, if the file leaves it in doubt.",
+        ),
+        click.option(
+            "--dates",
+            type=click.Choice(["dmy", "mdy"]),
+            help="Spreadsheets: day or month first, if the file leaves it in doubt.",
+        ),
+        click.option("--encoding", metavar="NAME", help="Of CSV files, like big5; else detected."),
         click.option(
             "--stock",
             multiple=True,
@@ -61,18 +84,22 @@ def read_instance(
     format: str | None,
     stock: Sequence[str],
     objective: Sequence[str],
-    **lengths: str | None,
+    kerf: str | None,
+    trim: str | None,
+    max_offcut: str | None,
+    **dialect: Any,
 ) -> "Instance":
     from steelcp.api.reading import read
 
+    lengths = {"kerf": kerf, "trim": trim, "max_offcut": max_offcut}
     overrides: dict[str, Any] = {name: text for name, text in lengths.items() if text is not None}
     if stock:
         overrides["stock"] = [_stock_row(text) for text in stock]
     if objective:
         overrides["objective"] = [goal.strip() for text in objective for goal in text.split(",")]
     try:
-        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as notes:
-            instance = read(path, problem=problem, format=format, overrides=overrides)
+        with telling_findings(path):
+            return read(path, problem=problem, format=format, overrides=overrides, **dialect)
     except InputError as error:
         field = re.split(r"\W", error.place)[0]
         if field in overrides:
@@ -80,9 +107,21 @@ def read_instance(
             if error.cause == "unknown field":
                 error.cause, error.fix = "this option is for cutting only", "Leave it out."
         raise
-    for note in notes:
-        click.echo(printable(f"steelcp: warning: {path}: {note.message}."), err=True)
-    return instance
+
+
+@contextmanager
+def telling_findings(path: str) -> Iterator[None]:
+    """Print a line for each warning about a file, and for each of a spreadsheet's errors."""
+    lines = []
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as notes:
+        try:
+            yield
+        except SheetError as error:
+            lines = [f"error: {path}: {each}" for each in error.errors]
+            raise InputError(error.cause, error.fix, source=error.source) from None
+        finally:
+            for line in (*(f"warning: {path}: {note.message}." for note in notes), *lines):
+                click.echo(printable(f"steelcp: {line}"), err=True)
 
 
 def _stock_row(text: str) -> dict[str, str]:
@@ -96,11 +135,12 @@ def _stock_row(text: str) -> dict[str, str]:
     return {name: value for name, value in match.groupdict().items() if value is not None}
 
 
-def _pairs(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+def _pairs(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
     pairs = [text.partition("=") for text in texts]
     for key, equals, _value in pairs:
         if not equals:
-            raise InputError(f"{quoted(key)} has no value", "Write KEY=VALUE.", place="--option")
+            fix = f"Write {option.metavar}."
+            raise InputError(f"{quoted(key)} has no value", fix, place=option.opts[0])
     return {key: value for key, _equals, value in pairs}
 
 

@@ -11,7 +11,11 @@ from steelcp.cli.common import PATH, instance_options, read_instance
 @click.command("convert")
 @click.argument("path", metavar="INPUT")
 @click.option(
-    "-o", "--output", required=True, type=PATH, help="A .json or .yaml file, or .gz of one."
+    "-o",
+    "--output",
+    required=True,
+    type=PATH,
+    help="A .json, .yaml or .xlsx file, or a folder for CSV files.",
 )
 @instance_options
 def command(path: str, output: Path, **reading: Any) -> None:

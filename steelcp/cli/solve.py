@@ -15,6 +15,7 @@ from steelcp.cli.common import (
     method_options,
     print_json,
     read_instance,
+    telling_findings,
 )
 from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
 from steelcp.core.deadline import Deadline
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
     "outputs",
     multiple=True,
     type=PATH,
-    help="A .json or .csv file. May be repeated.",
+    help="A .json, .csv, .xlsx or .html file. May be repeated.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 @click.option("--quiet", is_flag=True, help="Print no table and no progress.")
@@ -66,7 +67,10 @@ def command(
     quiet: bool,
     **reading: Any,
 ) -> ExitCode:
-    """Find a plan. INSTANCE is JSON, YAML or BPPLIB text, gzipped or not; - is standard input."""
+    """Find a plan. INSTANCE is JSON, YAML, a workbook, a cut list or a folder of CSV files.
+
+    A file may be gzipped, and - is standard input.
+    """
     from steelcp.api.solving import Order, carry_out
     from steelcp.api.writing import write
     from steelcp.report.progress import ProgressLine
@@ -101,7 +105,8 @@ def _start_plan(
         if freeze_until is not None:
             raise InputError("there is no plan to freeze", "Add --start.", place="--freeze-until")
         return None
-    plan = read_plan(start, instance)
+    with telling_findings(start):
+        plan = read_plan(start, instance)
     if plan is None:
         raise InputError(
             "this result has no plan to start from", "Leave out --start.", source=start

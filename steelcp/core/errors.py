@@ -1,7 +1,7 @@
 """The two ways in which steelcp fails: on the user's input, or by its own fault."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -22,6 +22,17 @@ class InputError(SteelcpError, ValueError):
     def __str__(self) -> str:
         located = ": ".join(part for part in (self.source, self.place, self.cause) if part)
         return f"{located}. {self.fix}".rstrip()
+
+
+class SheetError(InputError):
+    """All the errors of a spreadsheet, each with its own place."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(f"{len(errors):,} errors", "Correct them, and run it again.")
+        self.errors = tuple(errors)
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *(f"- {error}" for error in self.errors)])
 
 
 class ModelTooLargeError(InputError):

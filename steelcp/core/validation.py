@@ -22,10 +22,25 @@ def validate(kind: type[R], document: object, *, within: Location = ()) -> R:
         errors = failure.errors(include_url=False)
     # A misspelt field is also a missing one; the spelling is the cause.
     first = next((error for error in errors if error["type"] == "extra_forbidden"), errors[0])
-    message = _explained(kind, first)
+    raise _placed(kind, first, within)
+
+
+def validate_all(kind: type[R], document: object) -> R | list[InputError]:
+    """The record, or all that is wrong with its fields."""
+    try:
+        return kind.model_validate(document)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    # A list is also called too short when none of its rows is valid.
+    real = [error for error in errors if error["type"] != "too_short" or not error["input"]]
+    return [_placed(kind, error, ()) for error in real]
+
+
+def _placed(kind: type[Record], error: ErrorDetails, within: Location) -> InputError:
+    message = _explained(kind, error)
     inner = [message.place] if message.place else []
-    message.place = _path([*within, *first["loc"], *inner])
-    raise message
+    message.place = _path([*within, *error["loc"], *inner])
+    return message
 
 
 def _explained(kind: type[Record], error: ErrorDetails) -> InputError:

@@ -4,8 +4,8 @@ import gzip
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from steelcp.core.errors import InputError
@@ -35,18 +35,36 @@ def encoded(text: str) -> bytes:
     return text.encode("utf-8", errors="backslashreplace")
 
 
-def write_atomically(path: Path, text: str) -> None:
-    data = encoded(text)
-    if path.suffix.lower() == ".gz":
-        data = gzip.compress(data, compresslevel=6, mtime=0)
-    with _scratch_beside(path) as (scratch, target):
-        with scratch.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
+def write_atomically(path: Path, content: str | bytes) -> None:
+    _write_all({path: content})
+
+
+def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+    """No file in the folder is replaced until all are written."""
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    _write_all({folder / name: text for name, text in files.items()})
+
+
+def _write_all(contents: Mapping[Path, str | bytes]) -> None:
+    with ExitStack() as stack:
+        written = []
+        for path, content in contents.items():
+            data = encoded(content) if isinstance(content, str) else content
+            if path.suffix.lower() == ".gz":
+                data = gzip.compress(data, compresslevel=6, mtime=0)
+            scratch, target = stack.enter_context(_scratch_beside(path))
+            with scratch.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            written.append((scratch, target))
+        for scratch, target in written:
+            scratch.replace(target)
 
 
 @contextmanager
@@ -63,8 +81,12 @@ def _scratch_beside(path: Path) -> Iterator[tuple[Path, Path]]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"cannot be written: {error.strerror}",
-            "Choose a file in a folder that exists and that you may write to.",
-            source=str(path),
-        ) from None
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"cannot be written: {error.strerror}",
+        "Choose a file in a folder that exists and that you may write to, and close it in Excel.",
+        source=str(path),
+    )

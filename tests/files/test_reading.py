@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import steelcp
-from steelcp.files import text, yaml_format
+from steelcp.files import content, text, yaml_format
 
 CLEAN = {
     "problem": "cutting",
@@ -88,9 +88,9 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         ("a: !!python/object/apply:os.getcwd []", "line 1: the tag"),
         ("a: 1\n---\nb: 2\n", "several documents"),
         ("a: 1\n\tb: 2\n", "line 2.*not valid YAML"),
-        ("length,quantity\n3,4\n", "none of the formats that are read"),
+        ("just some words", "none of the formats that are read"),
         ("stock: []", "problem: this field is missing"),
-        (b"PK\x03\x04", "workbooks"),
+        (b"PK\x03\x04", "no workbook, or it is damaged"),
         ("problem: cutting\nname: é".encode("cp1252"), "line 2: byte 0xE9.*Save it as UTF-8"),
         (gzip.compress(AS_JSON.encode())[:-9], "gzip data is damaged"),
     ],
@@ -103,9 +103,11 @@ def test_a_bad_file_gets_one_message_that_names_it(read, content, message):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
-def test_a_file_past_the_size_limit_is_refused(read, pack):
-    with pytest.raises(steelcp.InputError, match="past the limit of 64 MB"):
-        read(pack(b" " * (text.MAX_BYTES + 1)))
+def test_a_file_past_the_size_limit_is_refused(read, pack, monkeypatch):
+    for module in (content, text):
+        monkeypatch.setattr(module, "MAX_BYTES", 2**20)
+    with pytest.raises(steelcp.InputError, match="past the limit of 1 MB"):
+        read(pack(b" " * (2**20 + 1)))
 
 
 def test_problem_and_format_can_be_given(read):

@@ -1,0 +1,21 @@
+"""Checking a plan's file, with each broken rule where its editor will look for it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from steelcp.api.reading import Source, read_edited_plan
+from steelcp.api.solving import check
+from steelcp.core.records import Instance
+from steelcp.core.result import Verdict
+
+
+class Checked(NamedTuple):
+    verdict: Verdict
+    # What a workbook's plan cost before it was edited.
+    saved: Verdict | None
+
+
+def check_file(instance: Instance, source: Source, dialect: Mapping[str, Any]) -> Checked:
+    plan, sheets = read_edited_plan(source, instance, dialect)
+    verdict = check(instance, plan)
+    return Checked(sheets.by_row(verdict), sheets.saved) if sheets else Checked(verdict, None)

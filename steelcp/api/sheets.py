@@ -1,0 +1,182 @@
+"""Instances and plans as workbooks and CSV files."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from steelcp import problems
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.numbers import Number, plain
+from steelcp.core.problem import Estimation
+from steelcp.core.records import Instance, Record
+from steelcp.core.result import Result, Verdict
+from steelcp.core.validation import validate
+from steelcp.files.sheets import dates, numerals, sources
+from steelcp.files.sheets.grid import Grid, Value
+from steelcp.files.sheets.layout import SHEETS_FORMAT, Dialect, Layout
+from steelcp.files.sheets.matching import is_named
+from steelcp.files.sheets.plans import Draft, PlanSheets, report
+from steelcp.files.sheets.reader import Reader
+from steelcp.files.sheets.reading import read_record, require_known_format
+from steelcp.files.sheets.settings import pairs, settings_grid, stated
+from steelcp.files.sheets.words import header_key, plain_text
+from steelcp.files.sheets.writing import grids_of
+
+_SUMMARY = "Summary"
+_FIGURE = "figure: "
+_INDEXED = re.compile(r"(patterns|batches|stock)\[\d+\]: ")
+
+
+@dataclass(frozen=True)
+class SheetPlan:
+    """A plan from a spreadsheet, with what it cost when it was saved, if the file says."""
+
+    plan: Record | None
+    saved: Verdict | None
+    _draft: Draft
+    _reader: Reader
+
+    def by_row(self, verdict: Verdict) -> Verdict:
+        """The verdict with each broken rule at its rows."""
+        first = next(iter(self._reader.grids.values()))
+        placed = [self._placed(violation) for violation in verdict.violations]
+        placed += [f"{first.place(*rows)}: {fault}" for fault, rows in self._draft.faults]
+        return replace(verdict, violations=tuple(placed))
+
+    def _placed(self, violation: str) -> str:
+        sheet, rows = self._draft.locate(violation)
+        if not rows:
+            return violation
+        index = _INDEXED.match(violation)
+        rule = violation[index.end() :] if index else violation
+        return f"{self._reader.grids[sheet].place(*rows)}: {rule}"
+
+
+def read_instance(
+    content: bytes | Path, problem: str | None, dialect: Dialect, overrides: Mapping[str, Any]
+) -> Instance:
+    grids = _grids(content, dialect)
+    if settings_grid(grids) is None and _summary(grids):
+        raise InputError("this is a plan, not an instance", "Give the instance first.")
+    found = problems.find(problem or _problem_of(grids))
+    kind: type[Instance] = found.instance_type
+    return read_record(kind, grids, _layout(found.name), dialect, overrides)
+
+
+def read_plan(content: bytes | Path, instance: Instance, dialect: Dialect) -> SheetPlan:
+    problem = problems.planning(instance.problem, "plan to check or to start from")
+    sheets, grids = _plan_sheets(problem.name), _grids(content, dialect)
+    summary = _summary(grids)
+    if summary is not None:
+        _require_same_problem(summary, problem.name)
+    elif settings_grid(grids):
+        raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")
+    known = {name: value for name, value in vars(instance).items() if value is not None}
+    reader = Reader([grid for grid in grids if grid is not summary], sheets.layout, dialect, known)
+    if (main := sheets.layout.sheets[0]) not in reader.grids:
+        raise InputError(f"there is no sheet {main.name!r}", "Give the plan's sheet that name.")
+    for group, names in sheets.names(instance).items():
+        for name in names:
+            reader.cells.names.add(group, name, exactly=True)
+    draft = sheets.draft(instance, reader)
+    reader.findings.conclude()
+    saved = _saved_verdict(summary) if summary else None
+    is_blank = summary is not None and saved is None and not any(draft.plan.values())
+    plan = None if is_blank else validate(problem.plan_type, draft.plan)
+    return SheetPlan(plan, saved, draft, reader)
+
+
+def instance_grids(instance: Instance) -> list[Grid]:
+    return grids_of(instance.to_dict(), _layout(instance.problem))
+
+
+def result_grids(result: Result[Any]) -> list[Grid]:
+    """The list for the shop floor comes first, and the summary last."""
+    problem = problems.find(result.problem)
+    if isinstance(problem, Estimation):
+        assert result.estimate is not None
+        grids = [Grid.of(problem.estimate_sheet(result.estimate))]
+    else:
+        grids = list(_plan_sheets(problem.name).grids(result.instance, result.plan))
+    return [*grids, _summary_of(result)]
+
+
+def _layout(problem: str) -> Layout:
+    layout: Layout = import_module(f"steelcp.problems.{problem}.tables").LAYOUT
+    return layout
+
+
+def _plan_sheets(problem: str) -> PlanSheets:
+    sheets: PlanSheets = import_module(f"steelcp.problems.{problem}.plan_tables").PLAN
+    return sheets
+
+
+def _grids(content: bytes | Path, dialect: Dialect) -> list[Grid]:
+    for option, known in (("decimal", numerals.MARKS), ("dates", dates.ORDERS)):
+        if (given := getattr(dialect, option)) not in (None, *known):
+            raise InputError(f"{option} is {quoted(given)}", f"Give {' or '.join(known)}.")
+    sheets = [sheet for name in problems.MODULES for sheet in _layout(name).sheets]
+    aliases = {alias for s in sheets for column in s.columns for alias in column.aliases.split(",")}
+    headers = [alias for alias in (*aliases, *dialect.columns.values()) if len(alias) > 1]
+    grids = sources.load(content, dialect.encoding, headers)
+    if not grids:
+        raise InputError("the file is empty", "`steelcp example` lists files to start from.")
+    return grids
+
+
+def _problem_of(grids: Sequence[Grid]) -> str:
+    """The one that the settings name, or else the one with the most of these sheets."""
+    settings = settings_grid(grids)
+    if settings and (named := stated(settings, "problem")):
+        return plain_text(str(named)).casefold().rstrip(".")
+
+    def sheets_present(name: str) -> int:
+        count = sum(is_named(grid, sheet) for grid in grids for sheet in _layout(name).sheets)
+        return count if count > 1 else 0
+
+    # The first is cutting, so a lone table is a cut list.
+    return max(problems.MODULES, key=sheets_present)
+
+
+def _summary_of(result: Result[Any]) -> Grid:
+    instance = result.instance
+    rows: list[Sequence[Value]] = [
+        ["problem", result.problem],
+        ["format", SHEETS_FORMAT],
+        *([n.replace("_", " "), getattr(instance, n, None)] for n in ("name", "unit", "time_unit")),
+        ["status", result.status.value],
+        ["objective", result.objective],
+        ["bound", result.bound],
+        *([_FIGURE + name, value] for name, value in result.figures.items()),
+        *(["note" if result.estimate else "reason", reason] for reason in result.reasons),
+        ["method", result.method],
+    ]
+    return report(_SUMMARY, ["field", "value"], [row for row in rows if row[1] is not None])
+
+
+def _summary(grids: Sequence[Grid]) -> Grid | None:
+    named = (grid for grid in grids if header_key(grid.name) == header_key(_SUMMARY))
+    return next((g for g in named if stated(g, "problem") and stated(g, "status")), None)
+
+
+def _require_same_problem(summary: Grid, problem: str) -> None:
+    require_known_format(stated(summary, "format"))
+    if str(named := stated(summary, "problem")).casefold() != problem:
+        raise InputError(
+            f"this plan is for {quoted(named)}, not {problem}", "Give a plan of the same problem."
+        )
+
+
+def _saved_verdict(summary: Grid) -> Verdict | None:
+    figures: dict[str, Number] = {
+        str(name).removeprefix(_FIGURE): plain(value)
+        for row, name, column in pairs(summary)
+        if str(name).startswith(_FIGURE)
+        and isinstance(value := summary.at(row, column), int | Decimal)
+    }
+    objective = stated(summary, "objective")
+    return Verdict((), figures, plain(objective)) if isinstance(objective, int | Decimal) else None

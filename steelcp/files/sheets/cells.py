@@ -1,0 +1,250 @@
+"""From a cell to a value, with what the rest of the file says about marks, units and names."""
+
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
+
+from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.numbers import digits
+from steelcp.files import json_format
+from steelcp.files.sheets import dates, numerals, words
+from steelcp.files.sheets.grid import Grid, Value
+from steelcp.files.sheets.layout import Column, Dialect, Kind
+from steelcp.files.sheets.units import LENGTH, Measure, converted, spelt, unit_named
+
+_TIMED = (Kind.DATE, Kind.DAY, Kind.MOMENT)
+_EXCEL_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|=")
+
+
+class Strip(NamedTuple):
+    """Cells of one kind, with the unit that their header names."""
+
+    grid: Grid
+    column: Column
+    unit: str | None
+    cells: Callable[[], Iterable[Value]]
+
+
+class Names:
+    """Sets of names. A spelling that differs little from a known one is that one."""
+
+    def __init__(self) -> None:
+        self._exact: dict[str, dict[str, None]] = defaultdict(dict)
+        self._by_key: dict[str, dict[str, str]] = defaultdict(dict)
+        # Sets whose own sheet could not be read.
+        self.incomplete: set[str] = set()
+
+    def add(self, group: str, name: str, *, exactly: bool = False) -> str:
+        if not exactly and name not in self._exact[group]:
+            name = self._by_key[group].get(words.name_key(name), name)
+        self._by_key[group].setdefault(words.name_key(name), name)
+        self._exact[group][name] = None
+        return name
+
+    def find(self, group: str, name: str) -> str:
+        if name in self._exact[group] or group in self.incomplete:
+            return name
+        found = self._by_key[group].get(words.name_key(name))
+        if found is None:
+            known = list(self._exact[group])
+            fix = suggest(name, known) if len(known) <= 30 else "Check its spelling."
+            raise InputError(f"unknown {group} {quoted(name)}", fix if known else "List it first.")
+        return found
+
+
+class Cells:
+    """`settings` is read as it fills, and is given the units that only the cells name."""
+
+    def __init__(
+        self,
+        strips: Iterable[Strip],
+        dialect: Dialect,
+        settings: dict[str, Any],
+        undated: Callable[[Mapping[str, Any]], str | None],
+    ) -> None:
+        self.names = Names()
+        self.notes: list[str] = []
+        self._strips, self._dialect = list(strips), dialect
+        self._settings, self._undated = settings, undated
+        self._units = cache(self._find_unit)
+        self._marks = cache(self._find_marks)
+        self._orders = cache(self._find_orders)
+
+    def read(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
+        """The value of a cell that is not empty. A dash stands for none."""
+        if cell in words.DASHES:
+            return None
+        if column.kind is Kind.JSON:
+            return json_format.loads(str(cell))
+        if column.many and not (isinstance(cell, str) and cell.startswith(words.LITERAL)):
+            return self._list(cell, column, grid, unit)
+        return self._one(cell, column, grid, unit)
+
+    def _one(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
+        if column.kind is Kind.WORD:
+            word = words.plain_text(words.text_in(str(cell))).casefold().rstrip(".")
+            return unit_named(word) or word if column.field == LENGTH.setting else word
+        if column.kind is Kind.TEXT:
+            return self._text(cell, column)
+        if column.kind in _TIMED and (moment := self._date(cell, column, grid)) is not None:
+            if column.kind is Kind.DATE:
+                return moment
+            if column.measure:
+                self._units(column.measure)
+            calendar = dates.Calendar.of(self._settings, self._undated(self._settings))
+            return calendar.day_of(moment) if column.kind is Kind.DAY else calendar.time_of(moment)
+        return self._number(cell, column, grid, unit)
+
+    def _list(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
+        if not isinstance(cell, str):
+            parts: list[Value] = [cell]
+        elif cell.startswith("["):
+            return json_format.loads(cell)
+        else:
+            text = words.plain_text(cell) if not column.is_textual else cell
+            commas = column.is_textual or (";" not in text and text.count(",") > 1)
+            if not commas and re.fullmatch(r"\d+,\d+", text) and self._mark(grid) != ",":
+                raise InputError(
+                    f"{quoted(cell)} may be one number or two",
+                    "Put semicolons between numbers, or give --decimal comma.",
+                )
+            split = re.split(r"[;,、]" if commas else r"[;、]|, ", text)
+            parts = [part.strip() for part in split if part.strip()]
+        values = [self._one(part, column, grid, unit) for part in parts]
+        is_one = column.is_textual and len(values) == 1 and ";" not in str(cell)
+        return values[0] if is_one else values
+
+    def _text(self, cell: Value, column: Column) -> str:
+        text = digits(cell) if isinstance(cell, int | float | Decimal) else str(cell)
+        if _EXCEL_ERROR.fullmatch(text):
+            raise numerals.not_a_number(text)
+        name = words.text_in(text)
+        if column.refers:
+            return self.names.find(column.refers, name)
+        return self.names.add(column.names, name, exactly=name != text) if column.names else name
+
+    def _date(self, cell: Value, column: Column, grid: Grid) -> datetime.date | None:
+        if isinstance(cell, datetime.date):
+            return cell
+        text = words.text_in(str(cell))
+        if re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", text) and column.kind is not Kind.MOMENT:
+            return dates.from_serial(Decimal(text)) if int(text[:5]) in dates.SERIALS else None
+        is_number = column.kind is not Kind.DATE and re.fullmatch(r"\d+([. ]\d+)?", text)
+        readings = {} if is_number else dates.date_readings(text, self._settings.get("start"))
+        if not readings and column.kind is Kind.DATE:
+            raise dates.not_a_date(cell)
+        if len(set(readings.values())) <= 1 and not (readings and self._dialect.dates):
+            return next(iter(readings.values()), None)
+        orders = {self._dialect.dates} if self._dialect.dates else self._orders(grid)
+        orders = orders or self._orders(None)
+        if len(orders) != 1:
+            either = " or ".join(f"{each.day} {each:%B}" for each in readings.values())
+            raise InputError(f"{quoted(cell)} may be {either}", "Give --dates dmy or --dates mdy.")
+        [order] = orders
+        if order not in readings:
+            raise InputError(f"{quoted(cell)} is no date in the order {order}", "Correct it.")
+        return readings[order]
+
+    def _number(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
+        if isinstance(cell, datetime.date):
+            raise InputError(
+                f"the cell holds the date {cell}, not a number",
+                "Excel turns what is typed like 1/2 or 3.4 into a date: type it again as 0.5.",
+            )
+        number: Any = cell
+        own = None
+        if isinstance(cell, str):
+            found = numerals.numeral(words.text_in(cell))
+            if found is None:
+                raise numerals.not_a_number(cell)
+            number, own = self._settled(found, cell, column, grid), found.unit
+        if column.kind is Kind.SHARE and "%" in (own, unit):
+            return Decimal(number) / 100
+        if column.measure is not None:
+            number = self._in_unit(number, own or unit, column.measure)
+        elif isinstance(number, Fraction) or own not in (None, "pcs", unit):
+            raise numerals.not_a_number(cell)
+        return int(number) if number == int(number) else number
+
+    def _settled(self, found: numerals.Numeral, text: str, column: Column, grid: Grid) -> Any:
+        readings = found.readings
+        if self._dialect.decimal:
+            if (mark := numerals.MARKS[self._dialect.decimal]) not in readings:
+                cause = f"{quoted(text)} is no number with a decimal {self._dialect.decimal}"
+                raise InputError(cause, "Correct it, or leave out --decimal.")
+            return readings[mark]
+        if not found.is_ambiguous:
+            return next(iter(readings.values()))
+        if shown := self._mark(grid):
+            return readings[shown]
+        whole = [number for number in readings.values() if number == int(number)]
+        if column.kind is Kind.COUNT and len(whole) == 1:
+            return whole[0]
+        # Where the comma separates cells, it is no decimal mark that points would group for.
+        if grid.separator == "," and "." in text:
+            return readings["."]
+        either = " or ".join(digits(Decimal(str(each))) for each in readings.values())
+        raise InputError(
+            f"{quoted(text)} may be {either}", "Give --decimal point or --decimal comma."
+        )
+
+    def _mark(self, grid: Grid) -> str | None:
+        """The decimal mark that the sheet shows, or else the others that are saved like it."""
+        if self._dialect.decimal:
+            return numerals.MARKS[self._dialect.decimal]
+        marks = self._marks(grid) or {
+            mark
+            for other in {strip.grid for strip in self._strips}
+            if other.separator == grid.separator
+            for mark in self._marks(other)
+        }
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    def _texts(self, grid: Grid | None, wanted: Callable[[Column], bool]) -> Iterator[str]:
+        for strip in self._strips:
+            if grid in (None, strip.grid) and wanted(strip.column):
+                yield from {cell for cell in strip.cells() if isinstance(cell, str)}
+
+    def _find_marks(self, grid: Grid) -> set[str]:
+        found = map(numerals.numeral, self._texts(grid, lambda c: not (c.is_textual or c.many)))
+        return {mark for n in found if n and len(n.readings) == 1 for mark in n.readings}
+
+    def _find_orders(self, grid: Grid | None) -> set[str]:
+        texts = self._texts(grid, lambda column: column.kind in _TIMED)
+        found = (dates.date_readings(t, datetime.date(2000, 1, 1)) for t in texts if "." not in t)
+        return {order for readings in found if len(readings) == 1 for order in readings}
+
+    def _in_unit(self, number: Any, unit: str | None, measure: Measure) -> Any:
+        target, is_mixed = self._units(measure)
+        if unit is None and is_mixed and number:
+            raise InputError(
+                f"{quoted(number)} has no unit, and the other cells have several",
+                "Type its unit, or put one in the header, like 'length (in)'.",
+            )
+        if unit in (None, target) and not isinstance(number, Fraction):
+            return number
+        return converted(number, unit or target, target, measure)
+
+    def _find_unit(self, measure: Measure) -> tuple[str, bool]:
+        """The document's unit, and whether a bare number leaves its own in doubt."""
+        given = measure.fixed or self._settings.get(measure.setting or "")
+        if given or measure.setting is None:
+            return spelt(given or ""), False
+        headed = (s.unit for s in self._strips if s.column.measure is measure)
+        unit, is_mixed = next((each for each in headed if each in measure.sizes), None), False
+        if unit is None:
+            texts = self._texts(None, lambda column: column.measure is measure)
+            found = [n for n in map(numerals.numeral, texts) if n and n.unit in measure.sizes]
+            units = {str(each.unit) for each in found}
+            is_mixed = len(units) > 1 or any(n.has_feet and n.unit == "in" for n in found)
+            unit = min(units, key=measure.sizes.__getitem__, default=None)
+            if is_mixed:
+                self.notes.append(f"the cells have several units; the plan and options use {unit}")
+        if unit is not None:
+            self._settings[measure.setting] = unit
+        return unit or "", is_mixed

@@ -1,0 +1,64 @@
+"""One sheet's cells, and the words for a place among them."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from steelcp.core.errors import InputError
+from steelcp.core.numbers import Number
+from steelcp.core.table import Table
+
+Value = str | Number | datetime.date | None
+
+MAX_CELLS = 30_000_000
+FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_SPANS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rows count from 0 here, and from 1 in messages. An empty cell is None."""
+
+    name: str
+    rows: Sequence[Sequence[Value]]
+    # How a message names it; nothing, if it is the whole file.
+    label: str = ""
+    # Of a CSV file.
+    separator: str | None = None
+
+    @classmethod
+    def of(cls, table: Table) -> "Grid":
+        return cls(table.title, [table.columns, *table.rows])
+
+    def at(self, row: int, column: int | None) -> Value:
+        cells = self.rows[row]
+        return cells[column] if column is not None and column < len(cells) else None
+
+    def place(self, *rows: int, column: int | None = None) -> str:
+        parts = [self.label, _rows_text(rows), "" if column is None else f"column {letter(column)}"]
+        return ", ".join(filter(None, parts))
+
+
+def letter(column: int) -> str:
+    return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def too_many_cells() -> InputError:
+    return InputError(
+        f"the sheets are past the limit of {MAX_CELLS:,} cells",
+        "Delete stray cells far from the table, or split the job.",
+    )
+
+
+def _rows_text(rows: Sequence[int]) -> str:
+    spans: list[list[int]] = []
+    for number in sorted({row + 1 for row in rows}):
+        if spans and spans[-1][1] == number - 1:
+            spans[-1][1] = number
+        else:
+            spans.append([number, number])
+    texts = [str(first) if first == last else f"{first}-{last}" for first, last in spans]
+    if len(texts) > _MOST_SPANS:
+        more = sum(last - first + 1 for first, last in spans[_MOST_SPANS:])
+        texts[_MOST_SPANS - 1 :] = [f"{texts[_MOST_SPANS - 1]} and {more:,} more"]
+    return f"row{'s' * (len(set(rows)) > 1)} {', '.join(texts)}" if rows else ""

@@ -1,0 +1,151 @@
+"""How a problem says which sheets hold its fields."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from steelcp.files.sheets.units import Measure
+
+# Of the layouts. It stands in every workbook, so that a later release can tell it from its own.
+SHEETS_FORMAT = 1
+
+
+class Kind(Enum):
+    TEXT = auto()
+    # One of a few keywords, in any letter case.
+    WORD = auto()
+    NUMBER = auto()
+    COUNT = auto()
+    # A number, or a percentage.
+    SHARE = auto()
+    DATE = auto()
+    # A day's number from 1, or its date.
+    DAY = auto()
+    # A time from 0, or its date and hour.
+    MOMENT = auto()
+    JSON = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column of a sheet, or a row of the settings."""
+
+    field: str
+    kind: Kind = Kind.TEXT
+    _: KW_ONLY
+    required: bool = False
+    # Other headers for it, between commas, the likeliest first.
+    aliases: str = ""
+    measure: Measure | None = None
+    # The set of names that it adds to. Within one, spellings that differ little are one name.
+    names: str | None = None
+    # The set of names that it must be one of.
+    refers: str | None = None
+    # A list, with semicolons between its entries.
+    many: bool = False
+    # The field of which it is a part. Such a column is read, but not written.
+    part_of: str | None = None
+    # In a list with no settings: given on one row, it must be given on all.
+    all_or_none: bool = False
+    # What an empty cell of a matrix stands for.
+    blank: int | None = None
+    hint: str = ""
+
+    @property
+    def header(self) -> str:
+        return self.field.replace("_", " ").replace(".", ": ")
+
+    @property
+    def is_textual(self) -> bool:
+        return self.kind in (Kind.TEXT, Kind.WORD, Kind.JSON)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    # The field that it fills: of the document, or of each row of `parent`.
+    field: str
+    columns: tuple[Column, ...]
+    _: KW_ONLY
+    # The first columns then name the parent's row, as its `key` does.
+    parent: "Rows | None" = None
+    # Whether the field must be there, if only empty.
+    required: bool = False
+    aliases: str = ""
+    # What to do if a required sheet is absent.
+    fix: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Sheet):
+    """A list of records, a row each. Columns that it does not know are kept as `meta`."""
+
+    _: KW_ONLY
+    # The fields that tell one row from the others.
+    key: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix(Sheet):
+    """A value for each row and column.
+
+    A column after the parent's nests it one level deeper: by name, or as a list if it is a count.
+    """
+
+    _: KW_ONLY
+    # What the headers are: names, or else the numbers of a series such as periods.
+    across: Column
+    cell: Column
+    # What a template shows at the least: the headers, given the document.
+    headers: Callable[[Mapping[str, Any]], list[Any]]
+
+    @property
+    def is_series(self) -> bool:
+        return not self.across.is_textual
+
+    @property
+    def down(self) -> Column | None:
+        own = self.columns[len(self.parent.key) if self.parent else 0 :]
+        return own[0] if own else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Settings and sheets are read in order, so units and names come before their use."""
+
+    settings: tuple[Column, ...]
+    sheets: tuple[Sheet, ...]
+    # Why a day's number is no date in this document, if it is not.
+    undated: Callable[[Mapping[str, Any]], str | None] = lambda _: None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user says about a file that does not say it itself."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    sheet: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    encoding: str | None = None
+
+
+COMMON_SETTINGS = (
+    Column("problem", Kind.WORD),
+    Column("format", Kind.COUNT, hint="The version of this layout; leave it"),
+    Column("name"),
+    Column("description"),
+    Column("start", Kind.DATE, aliases="start date", hint="The date of time 0, like 2027-03-01"),
+)
+META = Column("meta", Kind.JSON)
+
+
+def distinct(sheet: str, name: str = "name") -> Callable[[Mapping[str, Any]], list[Any]]:
+    """Headers from a column of another sheet."""
+    return lambda document: list(dict.fromkeys(row[name] for row in document[sheet]))
+
+
+def numbered(setting: str) -> Callable[[Mapping[str, Any]], list[Any]]:
+    """Headers from 1 to the value of a setting."""
+    return lambda document: list(range(1, document[setting] + 1))

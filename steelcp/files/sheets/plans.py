@@ -1,0 +1,92 @@
+"""How a problem says which sheets show its plan, and how an edited one is read again."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from steelcp.core.errors import InputError
+from steelcp.files.sheets.grid import Grid, Value
+from steelcp.files.sheets.layout import Layout, Sheet
+from steelcp.files.sheets.reader import Entry, Reader
+from steelcp.files.sheets.words import kept
+
+
+class Draft(NamedTuple):
+    """A plan as it was read, not yet checked."""
+
+    plan: dict[str, Any]
+    # The sheet and rows that a broken rule is about, from the checker's words.
+    locate: Callable[[str], tuple[Sheet, Sequence[int]]]
+    # Rules on what the sheet says beyond the plan, such as labels, with their rows.
+    faults: Sequence[tuple[str, Sequence[int]]] = ()
+
+
+@dataclass(frozen=True)
+class PlanSheets:
+    """The first grid is the one that a .csv holds, and the first sheet that is read again."""
+
+    grids: Callable[[Any, Any], Sequence[Grid]]
+    layout: Layout
+    # The instance's names, by set, for the sheets to refer to.
+    names: Callable[[Any], Mapping[str, Iterable[str]]]
+    draft: Callable[[Any, Reader], Draft]
+
+
+def report(name: str, header: Sequence[Value], rows: Iterable[Sequence[Value]]) -> Grid:
+    """A grid whose text reads back as it is."""
+    return Grid(name, [header, *([kept(c) if type(c) is str else c for c in r] for r in rows)])
+
+
+def passed_on(metas: Sequence[Mapping[str, Any] | None]) -> tuple[list[str], list[list[Value]]]:
+    """A column for each key of some rows' `meta`: the headers, and each row's cells."""
+    from steelcp.files.json_format import one_line
+
+    def cell(value: Any) -> Value:
+        return value if value is None or isinstance(value, str) else one_line(value)
+
+    names = list(dict.fromkeys(name for meta in metas if meta for name in meta))[:50]
+    rows = [[cell((meta or {}).get(name)) for name in names] for meta in metas]
+    return [f"meta: {name}" for name in names], rows
+
+
+def rows_about(violation: str, rows: Mapping[str, Sequence[int]]) -> Sequence[int]:
+    """The rows of the longest phrase that the violation starts with."""
+    ends = [match.start() for match in re.finditer(r"[ :,;]|$", violation[:300])]
+    return next((rows[violation[:end]] for end in reversed(ends) if violation[:end] in rows), ())
+
+
+class Group(NamedTuple):
+    """Rows that belong together, and the values that they share."""
+
+    shared: Entry
+    rows: list[int]
+    entries: list[Entry]
+
+
+def groups(reader: Reader, sheet: Sheet, key: str, shared: Sequence[str]) -> list[Group]:
+    """The rows by their `key`. An empty cell, there or in a shared column, means "as above"."""
+    found: dict[Any, Group] = {}
+    name = None
+    for row, entry in reader.entries(sheet):
+        # A row that brings its own values and no key stands alone.
+        stands_alone = key not in entry and shared[0] in entry
+        name = ("row", row) if stands_alone else entry.get(key, name)
+        group = found.setdefault(name, Group({}, [], []))
+        group.rows.append(row)
+        group.entries.append(entry)
+        for column, index in reader.scans[sheet].columns.items():
+            value = entry.get(column.field) if column.field in shared else None
+            if value is not None and group.shared.setdefault(column.field, value) != value:
+                grid = reader.grids[sheet]
+                error = InputError(
+                    f"it differs from row {group.rows[0] + 1}, which has the same "
+                    f"{key.replace('_', ' ')}",
+                    "Make them agree, or give this row a number of its own.",
+                )
+                reader.findings.error(error, grid, row, index)
+    for group in found.values():
+        if shared[0] not in group.shared and not reader.findings.failed:
+            error = InputError(f"the {shared[0]} is empty", "Fill it in.")
+            reader.findings.error(error, reader.grids[sheet], group.rows[0])
+    return list(found.values())

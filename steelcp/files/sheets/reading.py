@@ -1,0 +1,173 @@
+"""From grids to a validated record, by a layout."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.records import Record
+from steelcp.core.validation import validate_all
+from steelcp.files.sheets.findings import Spot
+from steelcp.files.sheets.grid import Grid
+from steelcp.files.sheets.layout import SHEETS_FORMAT, Dialect, Kind, Layout, Matrix, Rows, Sheet
+from steelcp.files.sheets.matrices import headers_of, values_in
+from steelcp.files.sheets.reader import Entry, Reader
+
+R = TypeVar("R", bound=Record)
+
+
+def read_record(
+    kind: type[R],
+    grids: Sequence[Grid],
+    layout: Layout,
+    dialect: Dialect,
+    overrides: Mapping[str, Any],
+) -> R:
+    """`overrides` replace fields, whose sheets are then not read."""
+    document: Entry = {}
+    reader = Reader(grids, layout, dialect, document)
+    assembly = _Assembly(reader, document)
+    assembly.add_settings()
+    for sheet in layout.sheets:
+        if (sheet.parent or sheet).field not in overrides:
+            assembly.add(sheet)
+    findings = reader.findings
+    for grid in reader.spare:
+        findings.note(grid, "not used, since no table goes by this name")
+    for note in reader.cells.notes:
+        findings.note(None, note)
+    record = validate_all(kind, document | dict(overrides))
+    consequences = not findings.failed
+    for error in record if isinstance(record, list) else ():
+        if re.split(r"\W", error.place)[0] in overrides:
+            raise error
+        findings.invalid(error, consequences=consequences)
+    findings.conclude()
+    assert not isinstance(record, list)
+    return record
+
+
+def require_known_format(version: object) -> None:
+    if version not in (None, SHEETS_FORMAT, str(SHEETS_FORMAT)):
+        raise InputError(
+            f"{quoted(version)} is not a format of sheets that this steelcp knows",
+            "Upgrade steelcp, or correct the setting.",
+        )
+
+
+class _Assembly:
+    """Puts each sheet's entries where they belong in the document."""
+
+    def __init__(self, reader: Reader, document: Entry) -> None:
+        self._reader, self._document, self._findings = reader, document, reader.findings
+        # For each sheet that has a key: its records and their paths, by key.
+        self._keyed: dict[Sheet, dict[tuple[Any, ...], tuple[Entry, str]]] = {}
+
+    def add_settings(self) -> None:
+        grid = self._reader.settings_grid
+        if grid is None:
+            return
+        self._findings.spots[""] = Spot(grid)
+        for column, (row, index, unit) in self._reader.settings.items():
+            self._findings.spots[column.field] = Spot(grid, row, {"": index})
+            value = self._reader.value(grid, row, index, column, unit)
+            group, _, name = column.field.rpartition(".")
+            holder = self._document.setdefault(group, {}) if group else self._document
+            if column.field == "format":
+                require_known_format(value)
+            elif value is not None:
+                holder[name] = value
+
+    def add(self, sheet: Sheet) -> None:
+        reader = self._reader
+        if sheet not in reader.scans:
+            reader.cells.names.incomplete |= {c.names for c in sheet.columns if c.names}
+            if sheet.required and sheet not in reader.grids:
+                fix = sheet.fix or "Add it; `steelcp convert` makes a template of any example."
+                self._findings.error(InputError(f"there is no sheet {sheet.name!r}", fix), None)
+            return
+        grid = reader.grids[sheet]
+        for owner, path in self._owners(sheet):
+            if sheet.required or not sheet.parent:
+                self._findings.spots[f"{path}.{sheet.field}".lstrip(".")] = Spot(grid)
+            if sheet.required:
+                is_named = isinstance(sheet, Matrix) and not _is_list(sheet)
+                owner[sheet.field] = {} if is_named else []
+        if isinstance(sheet, Matrix):
+            self._add_matrix(sheet)
+        elif isinstance(sheet, Rows):
+            self._add_rows(sheet)
+
+    def _owners(self, sheet: Sheet) -> list[tuple[Entry, str]]:
+        if sheet.parent is None:
+            return [(self._document, "")]
+        return list(self._keyed.get(sheet.parent, {}).values())
+
+    def _owner(self, sheet: Sheet, row: int, entry: Entry) -> tuple[Entry, str] | None:
+        """The record that a row belongs to, and the path of the sheet's field in it."""
+        if sheet.parent is None:
+            return self._document, sheet.field
+        key = tuple([entry.pop(c.field, None) for c in sheet.columns[: len(sheet.parent.key)]])
+        if found := self._keyed.get(sheet.parent, {}).get(key):
+            return found[0], f"{found[1]}.{sheet.field}"
+        if None not in key and sheet.parent in self._keyed:
+            cause = f"{sheet.parent.name} has no row for {_named(key)}"
+            self._findings.error(InputError(cause, "Add it."), self._reader.grids[sheet], row)
+        return None
+
+    def _add_rows(self, sheet: Rows) -> None:
+        found, spots = self._reader.scans[sheet], self._findings.spots
+        columns = {f".{c.part_of or c.field}": index for c, index in found.columns.items()}
+        keyed = self._keyed[sheet] = {}
+        for row, entry in self._reader.entries(sheet, with_meta=True):
+            if (owned := self._owner(sheet, row, entry)) is None:
+                continue
+            records = owned[0].setdefault(sheet.field, [])
+            path = f"{owned[1]}[{len(records)}]"
+            spots[path] = Spot(found.grid, row, columns)
+            records.append(entry)
+            key = tuple([entry.get(name) for name in sheet.key])
+            if key and None not in key and keyed.setdefault(key, (entry, path))[0] is not entry:
+                first = found.grid.place(spots[keyed[key][1]].row or 0)
+                error = InputError(f"{_named(key)} is in {first} too", "Name it once.")
+                self._findings.error(error, found.grid, row, columns[f".{sheet.key[0]}"])
+
+    def _add_matrix(self, sheet: Matrix) -> None:
+        found, down = self._reader.scans[sheet], sheet.down
+        headers = headers_of(self._reader, sheet)
+        columns = {(f"[{h}]" if sheet.is_series else f".{h}"): i for h, i in headers.items()}
+        lists: dict[str, tuple[Entry, dict[int, tuple[int, Any]]]] = {}
+        seen = set()
+        for row, entry in self._reader.entries(sheet):
+            owned = self._owner(sheet, row, entry)
+            values = values_in(self._reader, sheet, row, headers)
+            if owned is None or values is None or (down and down.field not in entry):
+                continue
+            (owner, path), key = owned, entry[down.field] if down else None
+            if (path, key) in seen or (sheet.is_series and sheet.field in owner):
+                again = "on an earlier row" if (path, key) in seen else "as one number for all"
+                error = InputError(f"the {sheet.cell.header} is given {again} too", "Keep one.")
+                self._findings.error(error, found.grid, row)
+            seen.add((path, key))
+            if _is_list(sheet):
+                lists.setdefault(path, (owner, {}))[1][int(key or 0)] = row, values
+            elif down:
+                owner.setdefault(sheet.field, {})[key] = values
+                self._findings.spots[path] = Spot(found.grid)
+                self._findings.spots[f"{path}.{key}"] = Spot(found.grid, row, columns)
+            elif values:
+                owner[sheet.field] = values
+                self._findings.spots[path] = Spot(found.grid, row, columns)
+        for path, (owner, numbered) in lists.items():
+            rows = [numbered[number] for number in sorted(numbered)]
+            owner[sheet.field] = [values for _, values in rows]
+            for place, (row, _) in enumerate(rows):
+                self._findings.spots[f"{path}[{place}]"] = Spot(found.grid, row, columns)
+
+
+def _is_list(sheet: Matrix) -> bool:
+    return sheet.down is not None and sheet.down.kind is Kind.COUNT
+
+
+def _named(key: Sequence[Any]) -> str:
+    return " and ".join(map(quoted, key))

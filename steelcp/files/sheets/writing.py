@@ -1,0 +1,156 @@
+"""From a document to grids, by a layout, so that reading them gives the document again."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from steelcp.core.numbers import digits
+from steelcp.files import json_format
+from steelcp.files.sheets import settings, words
+from steelcp.files.sheets.dates import FIRST_YEAR, Calendar
+from steelcp.files.sheets.grid import FORMULA_STARTS, MAX_CELLS, Grid, Value, too_many_cells
+from steelcp.files.sheets.layout import META, SHEETS_FORMAT, Column, Kind, Layout, Matrix, Sheet
+from steelcp.files.sheets.scanning import Headers
+
+Entry = Mapping[str, Any]
+_MOST_META_COLUMNS = 50
+
+
+def grids_of(document: Entry, layout: Layout) -> list[Grid]:
+    """Every setting and every sheet, even if empty, so that the file serves as a template."""
+    writer = _Writer(document, layout)
+    return [writer.settings(), *map(writer.sheet, layout.sheets)]
+
+
+class _Writer:
+    def __init__(self, document: Entry, layout: Layout) -> None:
+        self._document, self._layout = document, layout
+        self._calendar = Calendar.of(document, layout.undated(document))
+        # For each set of names, the first spelling of each; another must be marked as meant.
+        self._spellings: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def settings(self) -> Grid:
+        rows: list[Sequence[Value]] = [settings.HEADER]
+        document = {**self._document, "format": SHEETS_FORMAT}
+        for column in (*self._layout.settings, META):
+            group, _, name = column.field.rpartition(".")
+            value = (document[group] if group else document).get(name)
+            if value is not None or column is not META:
+                rows.append([column.header, self._cell(value, column), column.hint or None])
+        return Grid(settings.NAME, rows)
+
+    def sheet(self, sheet: Sheet) -> Grid:
+        rows = self._matrix(sheet) if isinstance(sheet, Matrix) else self._rows(sheet)
+        return Grid(sheet.name, rows)
+
+    def _owned(self, sheet: Sheet) -> Iterator[tuple[list[Value], Any]]:
+        """The sheet's field wherever it is given, with the cells that name its owner."""
+        parent = sheet.parent
+        for owner in self._document.get(parent.field, ()) if parent else [self._document]:
+            if (value := owner.get(sheet.field)) is not None:
+                pairs = zip(parent.key if parent else (), sheet.columns, strict=False)
+                yield [self._cell(owner[name], column) for name, column in pairs], value
+
+    def _rows(self, sheet: Sheet) -> list[Sequence[Value]]:
+        columns = [column for column in sheet.columns if not column.part_of]
+        own = columns[len(sheet.parent.key) if sheet.parent else 0 :]
+        records = [(key, record) for key, listed in self._owned(sheet) for record in listed]
+        metas = [record["meta"] for _, record in records if record.get("meta") is not None]
+        names = list(dict.fromkeys(name for meta in metas for name in meta))
+        if len(names) > _MOST_META_COLUMNS or not all(map(_is_flat, metas)):
+            columns, own, names = [*columns, META], [*own, META], []
+        rows: list[Sequence[Value]] = [[c.header for c in columns] + [f"meta: {n}" for n in names]]
+        for key, record in records:
+            cells = key + [self._cell(record.get(column.field), column) for column in own]
+            meta = record.get("meta") or {}
+            rows.append(cells + [words.kept(meta[n]) if n in meta else None for n in names])
+        return rows
+
+    def _matrix(self, sheet: Matrix) -> list[Sequence[Value]]:
+        lines: list[tuple[list[Value], Mapping[Any, Any]]] = []
+        for key, value in self._owned(sheet):
+            if sheet.down:
+                inner = value.items() if isinstance(value, dict) else enumerate(value, 1)
+                lines += [([*key, self._cell(name, sheet.down)], each) for name, each in inner]
+            elif isinstance(value, list | dict):
+                lines.append((key, value if isinstance(value, dict) else dict(enumerate(value, 1))))
+        given = (name for _, values in lines for name in values)
+        names = list(dict.fromkeys([*sheet.headers(self._document), *given]))
+        if len(names) * len(lines) > MAX_CELLS:
+            raise too_many_cells()
+        header = [*(c.header for c in sheet.columns), *(self._header(n, sheet) for n in names)]
+        body = [[*key, *(_number(values.get(name)) for name in names)] for key, values in lines]
+        return [header, *body]
+
+    def _header(self, name: Any, sheet: Matrix) -> Value:
+        if isinstance(name, str) and (words.is_note(name) or Headers(sheet.columns).match(name)):
+            return words.literal(name)
+        return self._cell(name, sheet.across)
+
+    def _cell(self, value: Any, column: Column) -> Value:
+        if value is None:
+            return None
+        if column.kind is Kind.JSON:
+            return words.escaped_json(json_format.one_line(value))
+        if isinstance(value, list):
+            # A series has a sheet of its own.
+            return self._list(value, column) if column.many else None
+        if column.kind is Kind.DATE:
+            return _date(value)
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, str):
+            return words.literal(value) if self._needs_mark(value, column) else value
+        if column.kind is Kind.DAY:
+            return self._calendar.day_cell(value)
+        shown = self._calendar.time_cell(value) if column.kind is Kind.MOMENT else value
+        return shown if isinstance(shown, datetime.date) else _number(shown)
+
+    def _list(self, values: Sequence[Any], column: Column) -> Value:
+        if not column.is_textual:
+            return "; ".join(map(_unmistakable, values)) or None
+        marked = [self._needs_mark(text, column) for text in values]
+        if not values or any(marked):
+            return words.json_text(values)
+        return "; ".join(values) + ";" * (len(values) == 1)
+
+    def _needs_mark(self, text: str, column: Column) -> bool:
+        spellings = self._spellings[column.names] if column.names else None
+        if spellings is not None and spellings.setdefault(words.name_key(text), text) != text:
+            return True
+        if column.many and (text.startswith(("[", *FORMULA_STARTS)) or set(text) & set(";,、")):
+            return True
+        return words.is_awkward(text)
+
+
+def _is_flat(meta: Entry) -> bool:
+    """Whether columns of text can hold it."""
+    return bool(meta) and all(type(v) is str and not words.is_awkward(k) for k, v in meta.items())
+
+
+def _number(value: Any) -> Value:
+    """As text if it has more digits than Excel keeps."""
+    if (
+        value is None
+        or type(value) is int
+        or Decimal(f"{float(value):.15g}") == Decimal(str(value))
+    ):
+        return value  # type: ignore[no-any-return]
+    return digits(value)
+
+
+def _unmistakable(number: Any) -> str:
+    """Three decimals could be taken for thousands."""
+    text = digits(number)
+    return text + "0" * (len(text.partition(".")[2]) == 3)
+
+
+def _date(text: str) -> Value:
+    moment = datetime.datetime.fromisoformat(text)
+    if moment.year <= FIRST_YEAR or "T" in text:
+        # A cell's date has no zone, and cannot tell midnight from no hour at all.
+        is_plain = not (moment.tzinfo or moment.microsecond) and moment.time() != datetime.time()
+        return moment if is_plain and moment.year > FIRST_YEAR else text
+    return moment.date()

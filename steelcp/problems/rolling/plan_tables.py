@@ -1,0 +1,161 @@
+"""A rolling plan as sheets, and an edited programme as a plan."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from steelcp.core.errors import InputError, quoted
+from steelcp.core.numbers import exact_arithmetic
+from steelcp.core.setups import setup_between
+from steelcp.core.validation import validate
+from steelcp.files.sheets.dates import Calendar
+from steelcp.files.sheets.grid import Grid
+from steelcp.files.sheets.layout import Column, Kind, Layout, Rows, Sheet
+from steelcp.files.sheets.plans import (
+    Draft,
+    Group,
+    PlanSheets,
+    groups,
+    passed_on,
+    report,
+    rows_about,
+)
+from steelcp.files.sheets.reader import Reader
+from steelcp.files.sheets.units import TIME, spelt
+from steelcp.problems.rolling import view
+from steelcp.problems.rolling.check import ZERO, setups, take_pieces
+from steelcp.problems.rolling.instance import RollingInstance
+from steelcp.problems.rolling.plan import Delivery, RollingPlan
+
+_CUTS = Column("cuts", required=True, aliases="pattern")
+_PROGRAMME = Rows(
+    "Programme",
+    "batches",
+    (
+        Column("batch"),
+        Column("billet", names="billet"),
+        Column("start", Kind.MOMENT, measure=TIME),
+        Column("end", Kind.MOMENT, measure=TIME),
+        Column("billets", Kind.COUNT, required=True, aliases="runs"),
+        _CUTS,
+    ),
+    required=True,
+    aliases="program",
+)
+_DELIVERIES = Rows(
+    "Deliveries",
+    "orders",
+    (Column("order", required=True, names="order"), Column("delay", Kind.NUMBER, measure=TIME)),
+)
+_CUT = re.compile(r"(?:([0-9]{1,9}) *[×xX*] *)?([0-9]{1,9}(?:[.,][0-9]{1,9})?)")
+
+
+def _grids(instance: RollingInstance, plan: RollingPlan | None) -> list[Grid]:
+    table = view.programme(instance, plan)
+    when = Calendar(instance.start, spelt(instance.time_unit or "")).time_cell
+    batches = zip(plan.batches, setups(instance, plan), strict=True) if plan else ()
+    each = [(b, None if n else setup) for b, setup in batches for n in range(len(b.patterns))]
+    headers, extras = passed_on([batch.meta for batch, _ in each])
+    rows = [
+        [*row[:2], when(batch.start), when(batch.end), *row[4:], setup or None, *cells]
+        for row, (batch, setup), cells in zip(table.rows, each, extras, strict=True)
+    ]
+    programme = report(table.title, [*table.columns, "setup before", *headers], rows)
+    if plan is None:
+        return [programme]
+    dues = {order.name: order.due for order in instance.orders}
+    headers, extras = passed_on([order.meta for order in plan.orders])
+    rows = [
+        [
+            o.name,
+            when(dues[o.name]),
+            o.delay,
+            when(o.completed or 0),
+            view.lines_text(o.unmet or ()),
+            *cells,
+        ]
+        for o, cells in zip(plan.orders, extras, strict=True)
+    ]
+    columns = ["order", "due", "delay", "completed", "unmet", *headers]
+    return [programme, report(_DELIVERIES.name, columns, rows)]
+
+
+def _names(instance: RollingInstance) -> dict[str, list[str]]:
+    return {
+        "billet": [billet.name for billet in instance.billets],
+        "order": [order.name for order in instance.orders],
+    }
+
+
+def _draft(instance: RollingInstance, reader: Reader) -> Draft:
+    listed = groups(reader, _PROGRAMME, "batch", ("billet", "start", "end"))
+    if all("start" in group.shared for group in listed):
+        listed.sort(key=lambda group: group.shared["start"])
+    batches = [{**group.shared, "patterns": _patterns(reader, group)} for group in listed]
+    delays = list(reader.entries(_DELIVERIES))
+    reader.findings.conclude()
+    with exact_arithmetic():
+        _fill_in_times(instance, batches)
+        orders = [{"name": each["order"], "delay": each.get("delay", 0)} for _, each in delays]
+        if _DELIVERIES not in reader.scans:
+            orders = _least_delays(instance, batches)
+    batch_rows = {f"batches[{index}]": group.rows for index, group in enumerate(listed)}
+    order_rows: dict[str, list[int]] = defaultdict(list)
+    for row, entry in delays:
+        order_rows[quoted(entry["order"])].append(row)
+
+    def locate(violation: str) -> tuple[Sheet, Sequence[int]]:
+        if rows := rows_about(violation, batch_rows):
+            return _PROGRAMME, rows
+        return _DELIVERIES, rows_about(violation.removeprefix("orders: "), order_rows)
+
+    return Draft({"batches": batches, "orders": orders}, locate)
+
+
+def _patterns(reader: Reader, group: Group) -> list[dict[str, Any]]:
+    patterns = []
+    for row, entry in zip(group.rows, group.entries, strict=True):
+        found = [_CUT.fullmatch(part.strip()) for part in entry.get("cuts", "1").split("+")]
+        if None in found:
+            error = InputError(f"{quoted(entry['cuts'])} is no pattern", "Write it like 2×16 + 8.")
+            scan = reader.scans[_PROGRAMME]
+            reader.findings.error(error, scan.grid, row, scan.columns[_CUTS])
+        cuts = [{"length": m[2].replace(",", "."), "count": m[1] or 1} for m in found if m]
+        patterns.append({"runs": entry.get("billets"), "cuts": cuts})
+    return patterns
+
+
+def _fill_in_times(instance: RollingInstance, batches: Sequence[dict[str, Any]]) -> None:
+    """An empty start is the earliest there is, and an empty end follows from the start."""
+    billets = {billet.name: billet for billet in instance.billets}
+    free, size = ZERO, instance.initial_size
+    for batch in batches:
+        takes = ZERO
+        if billet := billets.get(batch["billet"]):
+            takes = billet.roll_time * sum(pattern["runs"] for pattern in batch["patterns"])
+            free, size = free + setup_between(instance.setup_time, size, billet.size), billet.size
+        for stop in sorted(instance.downtime, key=lambda stop: stop.start):
+            if free < stop.end and stop.start < free + takes:
+                free = stop.end
+        free = Decimal(batch.setdefault("end", batch.setdefault("start", free) + takes))
+
+
+def _least_delays(instance: RollingInstance, batches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For a programme alone: the orders that may be late wait for their pieces, in turn."""
+    plan = validate(RollingPlan, {"batches": batches})
+    late = [order for order in instance.orders if instance.may_be_late(order)]
+    ends = sorted({batch.end for batch in plan.batches})
+    delays = {order.name: ZERO for order in late}
+    # Each round moves every order that lacks pieces to the end of the next batch.
+    for end in ends:
+        waiting = tuple(Delivery.trusted(name=name, delay=d) for name, d in delays.items())
+        taken, _ = take_pieces(instance, plan.trusted_copy(orders=waiting)) if late else ({}, None)
+        for order in late:
+            if taken[order.name].unmet and order.due + delays[order.name] < end:
+                delays[order.name] = end - order.due
+    return [{"name": name, "delay": delay} for name, delay in delays.items()]
+
+
+PLAN = PlanSheets(_grids, Layout((), (_PROGRAMME, _DELIVERIES)), _names, _draft)
