@@ -31,6 +31,10 @@ class Deadline:
         part._whole = self
         return part
 
+    def within(self, seconds: float) -> "Deadline":
+        """A part of at most this length."""
+        return self.part(seconds / max(seconds, self.remaining))
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started

@@ -14,6 +14,7 @@ from steelcp.core.numbers import digits
 
 MAX_NUMBER = 10**9
 MAX_DECIMAL_PLACES = 9
+_PLACES_OF_A_FLOAT = 40
 MAX_TEXT = 10_000
 MAX_NESTING = 32
 
@@ -37,7 +38,7 @@ def _decimal(value: object) -> Decimal:
     raise InputError(f"{quoted(value)} is not a number", fix)
 
 
-def _exact(value: object, *, positive: bool) -> Decimal:
+def _exact(value: object, *, positive: bool, places: int = MAX_DECIMAL_PLACES) -> Decimal:
     if type(value) is int and 0 < value <= MAX_NUMBER:
         return _shared_decimal(value)
     number = _decimal(value)
@@ -51,18 +52,23 @@ def _exact(value: object, *, positive: bool) -> Decimal:
     if not number:
         return Decimal(0)
     # The exponent is looked at first: 1e-999999999 would take long to spell out.
-    if number.adjusted() >= -MAX_DECIMAL_PLACES:
+    if number.adjusted() >= -places:
         text = digits(number)
-        if len(text.partition(".")[2]) <= MAX_DECIMAL_PLACES:
+        if len(text.partition(".")[2]) <= places:
             return Decimal(text)
     raise InputError(
-        f"{quoted(value)} has more than {MAX_DECIMAL_PLACES} decimal places",
+        f"{quoted(value)} has more than {places} decimal places",
         "Decimals are taken exactly, so round it to the precision that you work to.",
     )
 
 
 def non_negative(value: object) -> Decimal:
     return _exact(value, positive=False)
+
+
+def measured(value: object, *, positive: bool = False) -> Decimal:
+    """For a problem in floating point, which takes every digit that a program may write."""
+    return _exact(value, positive=positive, places=_PLACES_OF_A_FLOAT)
 
 
 def _real(value: object) -> float:
@@ -125,15 +131,16 @@ def _meta(value: object) -> Any:
     return _json_value(value, depth=1)
 
 
+NON_NEGATIVE_SCHEMA = {"type": "number", "minimum": 0, "maximum": MAX_NUMBER}
+_POSITIVE_SCHEMA = {"type": "number", "exclusiveMinimum": 0, "maximum": MAX_NUMBER}
+
 Positive = Annotated[
-    Decimal,
-    PlainValidator(partial(_exact, positive=True)),
-    WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "maximum": MAX_NUMBER}),
+    Decimal, PlainValidator(partial(_exact, positive=True)), WithJsonSchema(_POSITIVE_SCHEMA)
 ]
-NonNegative = Annotated[
-    Decimal,
-    PlainValidator(non_negative),
-    WithJsonSchema({"type": "number", "minimum": 0, "maximum": MAX_NUMBER}),
+NonNegative = Annotated[Decimal, PlainValidator(non_negative), WithJsonSchema(NON_NEGATIVE_SCHEMA)]
+Measured = Annotated[Decimal, PlainValidator(measured), WithJsonSchema(NON_NEGATIVE_SCHEMA)]
+PositiveMeasured = Annotated[
+    Decimal, PlainValidator(partial(measured, positive=True)), WithJsonSchema(_POSITIVE_SCHEMA)
 ]
 # A continuous time or quantity in a plan, which a solver gives in floating point.
 Real = Annotated[float, PlainValidator(_real), WithJsonSchema({"type": "number"})]

@@ -1,24 +1,28 @@
 """A value for each period or day: a list, or one number for all."""
 
+from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import Annotated
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from steelcp.core.errors import InputError
-from steelcp.core.fields import MAX_NUMBER, non_negative
+from steelcp.core.fields import NON_NEGATIVE_SCHEMA, measured, non_negative
 from steelcp.core.numbers import counted
 
-_NUMBER = {"type": "number", "minimum": 0, "maximum": MAX_NUMBER}
+_SCHEMA = WithJsonSchema(
+    {"anyOf": [NON_NEGATIVE_SCHEMA, {"type": "array", "items": NON_NEGATIVE_SCHEMA}]}
+)
 
 
-def _periodic(value: object) -> Decimal | tuple[Decimal, ...]:
+def _periodic(value: object, *, read: Callable[[object], Decimal]) -> Decimal | tuple[Decimal, ...]:
     if not isinstance(value, list | tuple):
-        return non_negative(value)
+        return read(value)
     numbers = []
     for index, each in enumerate(value):
         try:
-            numbers.append(non_negative(each))
+            numbers.append(read(each))
         except InputError as error:
             error.place = f"[{index}]"
             raise
@@ -26,9 +30,10 @@ def _periodic(value: object) -> Decimal | tuple[Decimal, ...]:
 
 
 Periodic = Annotated[
-    Decimal | tuple[Decimal, ...],
-    PlainValidator(_periodic),
-    WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]}),
+    Decimal | tuple[Decimal, ...], PlainValidator(partial(_periodic, read=non_negative)), _SCHEMA
+]
+MeasuredPeriodic = Annotated[
+    Decimal | tuple[Decimal, ...], PlainValidator(partial(_periodic, read=measured)), _SCHEMA
 ]
 
 

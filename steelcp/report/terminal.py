@@ -1,5 +1,6 @@
 """Results, verdicts and tables as plain text."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -57,8 +58,15 @@ def _console() -> Console:
 
 
 def _goals_table(goals: Sequence[GoalResult]) -> Table:
-    rows = [[goal.name, goal.value, goal.bound, _standing(goal)] for goal in goals]
+    rows = [[goal.name, goal.value, _rounded(goal), _standing(goal)] for goal in goals]
     return Table("Goals, in order", ["goal", "value", "bound", "standing"], rows)
+
+
+def _rounded(goal: GoalResult) -> float | None:
+    """A solver's bound has more digits than mean anything."""
+    if goal.bound is None or goal.status is Status.OPTIMAL or goal.bound < 1:
+        return goal.bound
+    return math.floor(goal.bound * 100) / 100
 
 
 def _standing(goal: GoalResult) -> str:

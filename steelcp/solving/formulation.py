@@ -42,6 +42,8 @@ class Formulation(Generic[PlanT]):
     # If given, the objective is a whole number and the goal is `unit × objective + offset`.
     unit: Fraction | None = field(default=None, kw_only=True)
     offset: Fraction = field(default=Fraction(0), kw_only=True)
+    # Without a unit, the goal is `scale × objective + offset`.
+    scale: Fraction = field(default=Fraction(1), kw_only=True)
     hint: Sequence[tuple[Any, float]] = field(default=(), kw_only=True)
     # Whether presolve would find nothing to remove, so that a back end may skip it.
     lean: bool = field(default=False, kw_only=True)
@@ -50,7 +52,7 @@ class Formulation(Generic[PlanT]):
 
     def goal_bound(self, bound: float) -> Fraction:
         if self.unit is None:
-            return Fraction(bound) + self.offset
+            return self.scale * Fraction(bound) + self.offset
         return self.unit * whole_bound(bound) + self.offset
 
 

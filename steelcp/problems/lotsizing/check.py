@@ -218,4 +218,5 @@ def _figures(
         "setup_time": setup_time,
         "utilisation": busy / capacity if capacity else 0,
     }
-    return {name: round(value, 6) for name, value in figures.items()}
+    places = instance.cost_places
+    return {name: round(n, places if "cost" in name else 6) for name, n in figures.items()}

@@ -12,7 +12,7 @@ from steelcp.core.numbers import show
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.plant import Plant
 from steelcp.problems.lotsizing.run import LotSizingRun
-from steelcp.problems.lotsizing.search.proofs import search_model
+from steelcp.problems.lotsizing.search.bound.proofs import search_model
 from steelcp.problems.lotsizing.search.rotation import offer_rotation
 
 _EFFORT = 2.0
@@ -36,17 +36,20 @@ class _Limit(NamedTuple):
 
 def conflict(run: LotSizingRun) -> str:
     """A limit stays in the set unless there is a proof that the rest conflict without it."""
-    instance, kept = run.instance, []
+    instance, kept, is_least = run.instance, [], True
     for limit in _limits(run.instance):
         lifted = limit.lift(instance)
-        if run.deadline.remaining > 1 and _has_no_plan(run, lifted):
+        trial = _tried(run, lifted) if run.deadline.remaining > 1 else None
+        if trial and trial.infeasible:
             instance = lifted
         else:
             kept.append(limit.name)
-    return f"No plan keeps these together: {'; '.join(kept)}."
+            is_least &= bool(trial and trial.best)
+    doubt = "" if is_least else " Some of them may have no part in it."
+    return f"No plan keeps these together: {'; '.join(kept)}.{doubt}"
 
 
-def _has_no_plan(run: LotSizingRun, instance: LotSizingInstance) -> bool:
+def _tried(run: LotSizingRun, instance: LotSizingInstance) -> LotSizingRun:
     # At no cost, the first plan ends the search.
     free = instance.trusted_copy(
         products=tuple(
@@ -62,7 +65,7 @@ def _has_no_plan(run: LotSizingRun, instance: LotSizingInstance) -> bool:
         offer_rotation(trial)
     if not trial.settled:
         search_model(trial, run.deadline.part(0.25), _EFFORT)
-    return trial.infeasible
+    return trial
 
 
 def _limits(instance: LotSizingInstance) -> Iterator[_Limit]:

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from steelcp.core.errors import InputError, quoted, suggest
-from steelcp.core.fields import Count, Flag, Meta, NonNegative, Positive, PositiveCount, Text
-from steelcp.core.periodic import Periodic, require_one_each, spread
+from steelcp.core.fields import Count, Flag, Measured, Meta, PositiveCount, PositiveMeasured, Text
+from steelcp.core.periodic import MeasuredPeriodic, require_one_each, spread
 from steelcp.core.records import Instance, Record, at_most, require_unique, require_within
 from steelcp.core.setups import SetupTable, require_setups
 
@@ -27,15 +27,15 @@ class Product(Record):
     """`holding_cost` and `backlog_cost` are per unit and period; `shelf_life` is in periods."""
 
     name: Text
-    demand: Periodic
-    holding_cost: NonNegative
-    initial_inventory: NonNegative = ZERO
-    safety_stock: NonNegative = ZERO
-    storage_limit: NonNegative | None = None
+    demand: MeasuredPeriodic
+    holding_cost: Measured
+    initial_inventory: Measured = ZERO
+    safety_stock: Measured = ZERO
+    storage_limit: Measured | None = None
     shelf_life: Count | None = None
-    backlog_cost: NonNegative | None = None
-    min_lot: NonNegative = ZERO
-    transfer_lot: NonNegative = ZERO
+    backlog_cost: Measured | None = None
+    min_lot: Measured = ZERO
+    transfer_lot: Measured = ZERO
     meta: Meta | None = None
 
 
@@ -43,13 +43,13 @@ class LotMachine(Record):
     """`capacity` is time per period, and `rate` units per time for each product it can make."""
 
     name: Text
-    capacity: Periodic
-    rate: dict[Text, Positive]
-    setup_time: SetupTable | None = None
-    setup_cost: SetupTable | None = None
+    capacity: MeasuredPeriodic
+    rate: dict[Text, PositiveMeasured]
+    setup_time: dict[Text, dict[Text, Measured]] | None = None
+    setup_cost: dict[Text, dict[Text, Measured]] | None = None
     initial_setup: Text | None = None
-    setup_budget: NonNegative | None = None
-    holding_cost: dict[Text, NonNegative] | None = None
+    setup_budget: Measured | None = None
+    holding_cost: dict[Text, Measured] | None = None
     meta: Meta | None = None
 
 
@@ -70,6 +70,17 @@ class LotSizingInstance(Instance):
         """The least that the last period must end with."""
         restored = product.initial_inventory if self.restore_inventory else ZERO
         return max(product.safety_stock, restored)
+
+    @property
+    def cost_places(self) -> int:
+        """The decimals to which a cost is told: six, and more where all costs are small."""
+        stock = (
+            (p.holding_cost + (p.backlog_cost or 0)) * max(spread(p.demand, self.periods))
+            for p in self.products
+        )
+        tables = (machine.setup_cost or {} for machine in self.machines)
+        changes = (max(row.values(), default=ZERO) for table in tables for row in table.values())
+        return max(6, 7 - (max(*stock, *changes, ZERO) or Decimal(10)).adjusted())
 
     @model_validator(mode="after")
     def _refuse_oversize(self) -> Self:
@@ -107,7 +118,7 @@ class LotSizingInstance(Instance):
             time = sum(spread(machine.capacity, self.periods))
             _require_precise(time, "units of time", f"{place}.capacity")
             output = time * max(machine.rate.values(), default=ZERO)
-            _require_precise(output, "units of possible output", f"{place}.rate")
+            _require_precise(output, "units of capacity × rate", f"{place}.capacity")
             _require_known(machine.rate, names, f"{place}.rate")
             _require_known(machine.holding_cost or (), names, f"{place}.holding_cost")
             if machine.initial_setup is not None:
@@ -151,7 +162,7 @@ def _require_precise(total: Decimal | int, what: str, place: str) -> None:
     if total > MAX_MAGNITUDE:
         raise InputError(
             f"{int(total):,} {what} over the horizon are past the limit of {MAX_MAGNITUDE:,}",
-            "Use a larger unit, such as tons for kilograms.",
+            "Lower it, or use a larger unit, such as tons for kilograms.",
             place=place,
         )
 

@@ -8,7 +8,7 @@ from steelcp.problems.lotsizing import view
 from steelcp.problems.lotsizing.check import outputs, period_ends, setups, stocks
 from steelcp.problems.lotsizing.instance import LotMachine, LotSizingInstance, Product
 from steelcp.problems.lotsizing.plan import LotSizingPlan
-from steelcp.problems.lotsizing.plant import stock_limits
+from steelcp.problems.lotsizing.stock_limits import stock_limits
 
 
 def page(instance: LotSizingInstance, plan: LotSizingPlan) -> list[Section]:

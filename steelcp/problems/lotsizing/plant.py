@@ -3,9 +3,8 @@
 Products and machines count from 0. Periods count from 1: column 0 of a table by period is time 0.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -17,10 +16,9 @@ from steelcp.core.arrays import Flags, Floats
 from steelcp.core.memo import once_for_each
 from steelcp.core.periodic import spread
 from steelcp.core.setups import SetupTable, setup_between
-from steelcp.problems.lotsizing.instance import ZERO, LotMachine, LotSizingInstance, Product
+from steelcp.problems.lotsizing.instance import LotMachine, LotSizingInstance
 from steelcp.problems.lotsizing.plan import LotSizingPlan
-
-_ENDLESS = Decimal("Infinity")
+from steelcp.problems.lotsizing.stock_limits import net_need
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,42 +189,6 @@ class Rest(LotSizingInstance):
     join: Callable[[LotSizingPlan], LotSizingPlan]
 
 
-def stock_limits(instance: LotSizingInstance, product: Product) -> list[tuple[Decimal, Decimal]]:
-    """The least stock, if no backlog is allowed, and the most, at the end of each period."""
-    demand, closing = spread(product.demand, instance.periods), instance.closing_stock(product)
-    demand_by, limits = [ZERO, *accumulate(demand)], []
-    for period in range(1, instance.periods + 1):
-        most = _ENDLESS if product.storage_limit is None else product.storage_limit
-        if product.shelf_life is not None:
-            until = period + product.shelf_life
-            fresh = demand_by[min(until, instance.periods)] - demand_by[period]
-            most = min(most, fresh + closing * (until > instance.periods))
-        limits.append((closing if period == instance.periods else product.safety_stock, most))
-    return limits
-
-
-def least_and_most_stock(
-    instance: LotSizingInstance, product: Product
-) -> Iterator[tuple[Decimal, Decimal]]:
-    """At the end of each period, with what must be left from the periods before."""
-    level = product.initial_inventory
-    demand = spread(product.demand, instance.periods)
-    for taken, (least, most) in zip(demand, stock_limits(instance, product), strict=True):
-        level = max(level - taken, least)
-        yield level, most
-
-
-def _net(instance: LotSizingInstance, product: Product) -> tuple[Floats, Floats, float]:
-    """The product's need, its room, and the stock that it holds in all if made just in time."""
-    demand = spread(product.demand, instance.periods)
-    drawn = list(accumulate(demand, initial=-product.initial_inventory))[1:]
-    limits = list(zip(drawn, stock_limits(instance, product), strict=True))
-    need = list(accumulate((gone + least for gone, (least, _) in limits), max, initial=ZERO))
-    room = list(accumulate((gone + most for gone, (_, most) in reversed(limits)), min))
-    held = sum(need) - sum(drawn)
-    return np.array(need, float), np.array([room[-1], *reversed(room)], float), float(held)
-
-
 def _changes(table: SetupTable | None, machine: LotMachine, index: dict[str, int]) -> Floats:
     changes = np.zeros((len(index) + 1, len(index) + 1))
     if table:
@@ -240,7 +202,7 @@ def _changes(table: SetupTable | None, machine: LotMachine, index: dict[str, int
 def _plant(instance: LotSizingInstance) -> Plant:
     products, machines = instance.products, instance.machines
     index = {product.name: number for number, product in enumerate(products)}
-    need, room, held = map(np.array, zip(*(_net(instance, p) for p in products), strict=True))
+    need, room, held = map(np.array, zip(*(net_need(instance, p) for p in products), strict=True))
     holding = np.array([product.holding_cost for product in products], float)
     rate = np.array([[m.rate.get(name, 0) for name in index] for m in machines], float)
     waiting = np.array([[(m.holding_cost or {}).get(j, 0) for j in index] for m in machines], float)

@@ -9,6 +9,7 @@ from steelcp.core.result import Verdict
 from steelcp.core.run import Tolerance
 from steelcp.problems.lotsizing import replanning, view
 from steelcp.problems.lotsizing.check import check
+from steelcp.problems.lotsizing.formulations.units import typical_cost
 from steelcp.problems.lotsizing.generate import Recipe, generate
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.outline import outline_of
@@ -29,7 +30,7 @@ METHODS = {
 }
 
 # Amounts are continuous, so a solver's proof is as close as its feasibility tolerance.
-_TOLERANCE = Tolerance(relative=Fraction(1, 10**6), absolute=Fraction(1, 10**4))
+_TOLERANCE = Fraction(1, 10**6)
 
 
 class LotSizing:
@@ -57,11 +58,13 @@ class LotSizing:
         return check(instance, plan)
 
     def screen(self, run: LotSizingRun) -> None:
-        run.tolerance, plant = _TOLERANCE, Plant.of(run.instance)
+        plant, places = Plant.of(run.instance), run.instance.cost_places
+        noise = Fraction(3, 10**places) + Fraction(typical_cost(plant)) / 10**9
+        run.tolerance = Tolerance(_TOLERANCE, absolute=noise)
         if reasons := shortages(run.instance):
             run.rule_out(reasons)
             return
-        run.prove("cost", round(plant.fixed_cost, 6))
+        run.prove("cost", round(plant.fixed_cost, places))
         if not plant.need.any():
             run.offer(LotSizingPlan.trusted(machines=dict.fromkeys(plant.machine_names, ())))
 

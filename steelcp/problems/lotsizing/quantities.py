@@ -7,6 +7,7 @@ a flow shop, machines follow one another; stock balances.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -38,7 +39,9 @@ def plan_for(plant: Plant, outline: Outline) -> LotSizingPlan | None:
     if plant.is_flow:
         _add_transfers(lp, plant, lines)
     _add_stock(lp, plant, lines)
-    values = solve_lp(lp.matrix())
+    matrix = lp.matrix()
+    # The solver takes a cost as small as its tolerance for none.
+    values = solve_lp(replace(matrix, cost=matrix.cost / (np.abs(matrix.cost).max() or 1) * 1e3))
     return None if values is None else plan_of(plant, [_timed(line, values) for line in lines])
 
 

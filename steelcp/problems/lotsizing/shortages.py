@@ -9,7 +9,8 @@ from steelcp.core.arrays import Floats
 from steelcp.core.errors import quoted
 from steelcp.core.numbers import counted, show
 from steelcp.problems.lotsizing.instance import LotSizingInstance
-from steelcp.problems.lotsizing.plant import Plant, least_and_most_stock
+from steelcp.problems.lotsizing.plant import Plant
+from steelcp.problems.lotsizing.stock_limits import least_and_most_stock
 
 # A shortage within the checker's tolerance proves nothing.
 _SLACK = 1e-5
@@ -18,7 +19,7 @@ _MOST_NAMED = 10
 
 def shortages(instance: LotSizingInstance) -> list[str]:
     plant = Plant.of(instance)
-    if reasons := [*_unmade(plant), *_overfull(instance, plant)]:
+    if reasons := [*_unmade(plant), *_overfull(instance, plant), *_oversize(plant)]:
         more = len(reasons) - _MOST_NAMED
         return reasons[:_MOST_NAMED] + [f"There are {more:,} more like these."] * (more > 0)
     unit = f" {instance.time_unit}" if instance.time_unit else ""
@@ -53,6 +54,21 @@ def _overfull(instance: LotSizingInstance, plant: Plant) -> Iterator[str]:
             f"{quoted(product.name)} ends period {period} with at least {show(least)} in stock, "
             f"and its {limit} allows {show(most)}."
         )
+
+
+def _oversize(plant: Plant) -> Iterator[str]:
+    """Products that must be made, and whose smallest lot there is no room for."""
+    for j, name in enumerate(plant.product_names):
+        is_needed = plant.need[j, -1] > _SLACK and not plant.may_backlog[j]
+        lots = {"transfer_lot": plant.transfer_lot[j], "min_lot": plant.min_lot[j]}
+        if j in plant.initial:
+            del lots["min_lot"]
+        field, most = max(lots, key=lots.__getitem__), plant.room[j, -1]
+        if is_needed and plant.need[j, -1] <= most < lots[field] - _SLACK:
+            yield (
+                f"{quoted(name)} has a {field} of {_amount(lots[field])}, and its demand and its "
+                f"limits on stock leave room for {_amount(most)} in all."
+            )
 
 
 def _groups(plant: Plant) -> Iterator[tuple[Plant, list[int]]]:

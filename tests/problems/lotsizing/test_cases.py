@@ -10,7 +10,7 @@ from steelcp.core.run import Run, Settings
 from steelcp.problems.lotsizing.generate import Recipe, generate
 from steelcp.problems.lotsizing.plant import Plant
 from steelcp.problems.lotsizing.problem import PROBLEM
-from steelcp.problems.lotsizing.search import proofs
+from steelcp.problems.lotsizing.search.bound import proofs
 from steelcp.problems.lotsizing.search.rotation import offer_rotation
 from steelcp.problems.lotsizing.search.rounds import Rounds
 from steelcp.problems.lotsizing.search.windows import Windows
@@ -75,6 +75,23 @@ def test_a_change_goes_by_way_of_a_third_product_where_that_is_cheaper(least, co
     assert solve(instance, method="positions").status == "feasible"
 
 
+@pytest.mark.parametrize(("amount", "time", "cost"), [(1e6, 3600, 1e-6), (1e-3, 1 / 7, 1e-5)])
+@pytest.mark.parametrize("method", ["paths", "circuits"])
+def test_other_units_give_the_same_plan(method, amount, time, cost):
+    document = example("lots-three-products").to_dict()
+    for product in document["products"]:
+        product["demand"] = [float(each) * amount for each in product["demand"]]
+        product["holding_cost"] = float(product["holding_cost"]) * cost
+    [machine] = document["machines"]
+    machine["capacity"] = float(machine["capacity"]) * time
+    machine["rate"] = dict.fromkeys(machine["rate"], amount / time)
+    for row in machine["setup_time"].values():
+        row.update({name: float(setup) * time for name, setup in row.items()})
+    result = solve(steelcp.read(document), method=method)
+    assert result.objective == pytest.approx(30 * amount * cost, rel=1e-6)
+    assert (result.status == "optimal") == (method == "paths")
+
+
 def test_one_thread_gives_the_same_proven_plan_each_time():
     instance = generate(Recipe(products=4, periods=8, setup_budget=0.3), seed=1)
     first, second = solve(instance), solve(instance)
@@ -131,7 +148,7 @@ def test_a_back_end_alone_picks_its_formulation():
     ("name", "arguments", "message"),
     [
         ("flow-transfer-10", "--method paths", "cannot honour the flow layout"),
-        ("flow-transfer-10", "--backend cp-sat", "no model of a flow shop"),
+        ("flow-transfer-10", "--backend cp-sat", "no model of this layout"),
         ("two-products", "--method flow", "cannot honour the parallel layout"),
         ("two-products", "--method paths --backend cp-sat", "does not run on cp-sat"),
         ("three-products", "--backend minizinc:cp-sat", "continuous variables"),

@@ -44,16 +44,20 @@ SETUPS = {"setup_time": every_change("AB", 3)}
                 products={"A": {"min_lot": 9, "storage_limit": 4}, "B": {"shelf_life": 2}},
                 machine=SETUPS | {"setup_budget": 9},
             ),
-            "No plan keeps these together: the demand for 'A'; storage_limit 4 for 'A'; "
-            "min_lot 9 for 'A'.",
+            "'A' has a min_lot of 9, and its demand and its limits on stock leave room for 8 "
+            "in all.",
         ),
         (
-            plant({"A": [0, 0, 7]}, [5, 1, 5], products={"A": {"shelf_life": 0}}),
+            plant(
+                {"A": [0, 0, 7], "B": [1, 0, 0]},
+                [5, 2, 5],
+                products={"A": {"shelf_life": 0}, "B": {"min_lot": 1}},
+            ),
             "No plan keeps these together: the demand for 'A'; shelf_life 0 for 'A'; "
             "the capacity of 'M'.",
         ),
     ],
-    ids=["time", "budget", "turns", "rate", "shelf", "storage", "conflict", "capacity"],
+    ids=["time", "budget", "turns", "rate", "shelf", "storage", "lot", "conflict"],
 )
 def test_the_reason_is_given(instance, reason):
     result = solve(instance)

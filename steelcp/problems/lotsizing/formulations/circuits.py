@@ -25,6 +25,12 @@ from steelcp.problems.lotsizing.formulations.methods import (
     require_size,
 )
 from steelcp.problems.lotsizing.formulations.periods import ByProduct, Tour, add_periods
+from steelcp.problems.lotsizing.formulations.units import (
+    in_units,
+    power_of_ten,
+    typical_amounts,
+    typical_cost,
+)
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.plant import Plant
 from steelcp.solving.formulation import Formulation
@@ -93,30 +99,23 @@ def _add_circuit(
 
 def _on_grid(plant: Plant) -> tuple[Plant, Fraction]:
     """The plant in whole numbers, and the cost of a step. Times round down, for exact fits."""
-    typical = np.maximum(plant.need[:, -1] / len(plant.periods), plant.min_lot / 10)
-    step = _power_of_ten(typical / _AMOUNT_STEPS)
-    tick = _power_of_ten(plant.capacity.max() / _TIME_STEPS)
-    dearest = np.maximum(plant.holding, plant.backlog) * typical
-    cent = _power_of_ten(max(dearest.max(), plant.setup_cost.max()) / _COST_STEPS)
-    by_period, possible = step[:, None], (plant.rate.T @ plant.ends[:, -1])[:, None]
-    need = _up(plant.need / by_period)
+    cent = float(power_of_ten(typical_cost(plant) / _COST_STEPS))
+    tick = float(power_of_ten(plant.capacity.max() / _TIME_STEPS))
+    fine = in_units(plant, power_of_ten(typical_amounts(plant) / _AMOUNT_STEPS), tick, cent)
+    need, possible = _up(fine.need), (fine.rate.T @ fine.ends[:, -1])[:, None]
     return replace(
-        plant,
+        fine,
         need=need,
-        room=np.maximum(need, _down(np.minimum(plant.room, possible) / by_period)),
-        min_lot=_up(plant.min_lot / step),
-        holding=_up(plant.holding * step / cent),
-        backlog=_up(plant.backlog * step / cent),
-        setup_cost=_up(plant.setup_cost / cent),
-        ends=_up(plant.ends / tick),
-        unit_time=np.maximum(1, _down(plant.unit_time * step / tick)),
-        setup_time=_down(plant.setup_time / tick),
-        budget=_up(np.minimum(plant.budget, plant.ends[:, -1]) / tick),
+        room=np.maximum(need, _down(np.minimum(fine.room, possible))),
+        min_lot=_up(fine.min_lot),
+        holding=_up(fine.holding),
+        backlog=_up(fine.backlog),
+        setup_cost=_up(fine.setup_cost),
+        ends=_up(fine.ends),
+        unit_time=np.maximum(1, _down(fine.unit_time)),
+        setup_time=_down(fine.setup_time),
+        budget=_up(np.minimum(fine.budget, fine.ends[:, -1])),
     ), Fraction(f"{cent:.0e}")
-
-
-def _power_of_ten(most: Any) -> Any:
-    return 10 ** np.floor(np.log10(np.where(most > 0, most, 1)))
 
 
 def _up(values: Floats) -> Any:

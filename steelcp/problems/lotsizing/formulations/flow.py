@@ -23,6 +23,7 @@ from steelcp.problems.lotsizing.formulations.methods import (
 )
 from steelcp.problems.lotsizing.formulations.periods import ByProduct
 from steelcp.problems.lotsizing.formulations.stock import add_stock
+from steelcp.problems.lotsizing.formulations.units import well_scaled
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.plan import LotSizingPlan
 from steelcp.problems.lotsizing.plant import Plant
@@ -47,8 +48,9 @@ class _Run(NamedTuple):
 
 
 def build(instance: LotSizingInstance, stage: LotStage) -> LotFormulation:
-    plant, modeller = Plant.of(instance), Modeller.of_mathopt("lotsizing_flow")
-    count, is_exact = lot_count(plant, stage)
+    plant, cost_unit = well_scaled(Plant.of(instance))
+    modeller = Modeller.of_mathopt("lotsizing_flow")
+    count, is_exact = lot_count(Plant.of(instance), stage)
     lots: list[_Lot] = []
     for number in range(count):
         lots.append(_add_lot(modeller, plant, number, lots[-1] if lots else None))
@@ -72,9 +74,9 @@ def build(instance: LotSizingInstance, stage: LotStage) -> LotFormulation:
             ]
             for line in lines
         ]
-        return plan_of_lots(plant, products, amounts)
+        return plan_of_lots(Plant.of(instance), products, amounts)
 
-    return Formulation(modeller.model, decode, exact=is_exact, offset=plant.offset)
+    return Formulation(modeller.model, decode, exact=is_exact, scale=cost_unit, offset=plant.offset)
 
 
 def _add_lot(modeller: Modeller, plant: Plant, number: int, before: _Lot | None) -> _Lot:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from steelcp.backends.contract import Values
 from steelcp.problems.lotsizing.formulations.methods import LotFormulation, LotStage, require_size
 from steelcp.problems.lotsizing.formulations.minizinc_data import minizinc_model
+from steelcp.problems.lotsizing.formulations.units import well_scaled
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.outline import NO_AMOUNT, Visit
 from steelcp.problems.lotsizing.plant import Plant
@@ -15,10 +16,12 @@ from steelcp.solving.formulation import Formulation
 def build(instance: LotSizingInstance, stage: LotStage) -> LotFormulation:
     plant = Plant.of(instance)
     require_size("paths", 2 * plant.changes)
+    scaled, cost_unit = well_scaled(plant)
     return Formulation(
-        minizinc_model("paths.mzn", plant),
+        minizinc_model("paths.mzn", scaled),
         lambda values: plan_for(plant, [list(_visits(plant, values, m)) for m in plant.machines]),
         exact=not plant.may_revisit,
+        scale=cost_unit,
         offset=plant.offset,
     )
 

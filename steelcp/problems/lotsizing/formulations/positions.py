@@ -20,6 +20,7 @@ from steelcp.problems.lotsizing.formulations.methods import (
     require_size,
 )
 from steelcp.problems.lotsizing.formulations.periods import ByProduct, Changes, Tour, add_periods
+from steelcp.problems.lotsizing.formulations.units import well_scaled
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.plant import Plant
 from steelcp.solving.formulation import Formulation
@@ -34,11 +35,13 @@ def build(instance: LotSizingInstance, stage: LotStage) -> LotFormulation:
         stage.deadline.check()
         return _add_positions(modeller, plant, machine, f"{machine}_{period}", before)
 
-    periods = add_periods(modeller, plant, add_tour)
+    scaled, cost_unit = well_scaled(plant)
+    periods = add_periods(modeller, scaled, add_tour)
     return Formulation(
         modeller.model,
         lambda values: periods.decode(plant, values),
         exact=not plant.may_revisit,
+        scale=cost_unit,
         offset=plant.offset,
     )
 

@@ -6,7 +6,7 @@ turn makes the rounds longer, and so saves setups.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from itertools import cycle, groupby
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def _rotations(
 def _rotation(
     plant: Plant, line: range, backwards: list[int], pause: float
 ) -> tuple[tuple[float, float], list[Piece]]:
-    clock, need = plant.ends[line[0]].tolist(), plant.need
+    clock, need, most = plant.ends[line[0]].tolist(), plant.need, plant.most_products
     unit_time = plant.unit_time[line].max(axis=0).tolist()
     left = {product: float(need[product, -1]) for product in backwards}
     pieces: list[Piece] = []
@@ -94,6 +94,8 @@ def _rotation(
             now, period = min(now, clock[period - 1]), period - 1
         if left.get(product, 0) <= need[product, period - 1]:
             continue
+        if period > 1 and len(pieces) >= most and pieces[-most].period == period:
+            now, period = min(now, clock[period - 1]), period - 1
         after = pieces[-1].product if pieces else plant.no_setup
         setup = plant.setup_time[line, product, after].max()
         cost += plant.setup_cost[line, product, after].sum()
@@ -112,4 +114,17 @@ def _rotation(
                 break
             else:
                 now, period = min(now, clock[period - 1]), period - 1
-    return (max(0, -now) + max(0, setups - plant.budget[line].min()), cost), pieces[::-1]
+    past = max(0, -now) + max(0, setups - plant.budget[line].min())
+    return (past + _misfit(plant, pieces[::-1], unit_time), cost), pieces[::-1]
+
+
+def _misfit(plant: Plant, pieces: Sequence[Piece], unit_time: Sequence[float]) -> float:
+    """The time of the units that lots lack, or that there is no room for."""
+    made, time = np.zeros(len(plant.products)), 0.0
+    for product, lot in groupby(pieces, key=lambda piece: piece.product):
+        least, early = made[product] + max(plant.min_lot[product], plant.transfer_lot[product]), 0
+        for _, period, quantity in lot:
+            made[product] += quantity
+            early = max(early, made[product] - plant.room[product, period])
+        time += (max(0, least - made[product]) + early) * unit_time[product]
+    return round(time, 9)

@@ -1,6 +1,7 @@
 """Annealing in rounds of growing length, each from the best plan so far."""
 
 import math
+import threading
 import time
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,13 @@ _FIRST_LENGTH, _GROWTH, _LONGEST_A_LOT = 40, 5, 40
 # A round that would take more than this share of the time that is left takes all of it.
 _LAST_ROUND_SHARE = 0.3
 _SECONDS_BETWEEN_OFFERS = 2.0
+
+
+def load_kernel(plant: Plant, loaded: threading.Event) -> None:
+    from steelcp.problems.lotsizing.search.lots.annealer import Annealer
+
+    Annealer(plant, None, 0)
+    loaded.set()
 
 
 class Rounds:

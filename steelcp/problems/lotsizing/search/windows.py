@@ -33,7 +33,7 @@ class Windows:
         length = min(len(plant.periods), max(2, round(size / count)))
         first = rng.randint(1, len(plant.periods) + 1 - length)
         build = partial(self._build, machines, range(first, first + length), count)
-        deadline = self._run.deadline.part(min(1, _SECONDS / (self._run.deadline.remaining + 1e-9)))
+        deadline = self._run.deadline.within(_SECONDS)
         ending = optimise(self._run, "cost", build, backends.find("highs"), deadline=deadline)
         self._size = max(6, self._size * (_GROWTH**-2 if ending is Ending.STOPPED else _GROWTH))
 

@@ -1,1 +1,1 @@
-"""A Lagrangian bound, for plants of any size."""
+"""Bounds and proofs."""

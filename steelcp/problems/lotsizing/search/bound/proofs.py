@@ -11,6 +11,7 @@ from steelcp.core.deadline import Deadline
 from steelcp.problems.lotsizing.formulations import flow, paths
 from steelcp.problems.lotsizing.formulations.flow_lots import lots_needed
 from steelcp.problems.lotsizing.formulations.methods import LotFormulation, LotStage
+from steelcp.problems.lotsizing.formulations.units import typical_cost
 from steelcp.problems.lotsizing.instance import LotSizingInstance
 from steelcp.problems.lotsizing.plant import Plant
 from steelcp.problems.lotsizing.run import LotSizingRun
@@ -56,17 +57,18 @@ def bound_by_lp(run: LotSizingRun, deadline: Deadline) -> None:
     if bound == np.inf and not run.best:
         run.rule_out()
     elif np.isfinite(bound):
-        run.prove("cost", round(bound + plant.fixed_cost, 6))
+        run.prove("cost", formulation.goal_bound(bound))
 
 
 def bound_by_prices(run: LotSizingRun, deadline: Deadline) -> None:
     from steelcp.problems.lotsizing.search.bound.prices import Prices
 
-    if not run.best:
-        return
-    prices = Prices(Plant.of(run.instance).relaxed, float(run.best.figures["cost"]))
+    plant = Plant.of(run.instance).relaxed
+    guess = plant.fixed_cost + typical_cost(plant) * plant.need.size
+    prices = Prices(plant, float(run.value("cost") or guess))
     while not (prices.is_settled or deadline.expired or run.settled):
         for _ in range(_PRICINGS_BETWEEN_REPORTS):
             if not deadline.expired:
-                prices.improve(float(run.best.figures["cost"]))
-        run.prove("cost", round(prices.bound, 6))
+                prices.improve(float(run.value("cost") or guess))
+        if np.isfinite(prices.bound):
+            run.prove("cost", prices.bound)
