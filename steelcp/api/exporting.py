@@ -7,6 +7,7 @@ from typing import Any
 
 from steelcp import problems
 from steelcp.api.choosing import choose
+from steelcp.api.registering import minizinc_heading
 from steelcp.backends.export import EXPORTERS
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError
@@ -35,8 +36,10 @@ def export(instance: Instance, method: str, options: Mapping[str, Any], path: Pa
         )
     formulation = builders[kind](instance, Stage.of(run, run.goals.names[0]))
     texts = exporters[kind](
-        formulation.model, float(formulation.unit or 1), float(formulation.offset)
+        formulation.model, float(formulation.unit or formulation.scale), float(formulation.offset)
     )
+    if ".mzn" in texts:
+        texts[".mzn"] = minizinc_heading(problem.name, method) + texts[".mzn"]
     cut = path.name.lower().rindex(extension)
     stem, packing = path.name[:cut], path.name[cut + len(extension) :]
     paths = {

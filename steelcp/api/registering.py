@@ -1,13 +1,18 @@
 """Lets a user's own formulation stand beside ours."""
 
+import re
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 from steelcp import problems
+from steelcp.api.choosing import method_named
 from steelcp.core.errors import InputError, quoted, suggest
 from steelcp.core.problem import Method, ModelKind, Problem
 from steelcp.core.records import Instance
+from steelcp.core.run import Run
 from steelcp.solving.formulation import Formulation, Stage
 from steelcp.solving.goals import solve_in_order
 
@@ -17,6 +22,7 @@ _KINDS = {
     ModelKind.CP_SAT: "CpModel",
     ModelKind.MINIZINC: "MiniZincModel",
 }
+_HEADING = re.compile(r"^%\s*steelcp:[ \t]*(\S+)[ \t]+(\S+)([ \t]+exact)?[ \t]*$", re.MULTILINE)
 
 
 def register_formulation(
@@ -33,9 +39,7 @@ def register_formulation(
     `build` makes the model of one stage, for any of `goals`. `refuses` names the field of an
     instance that the model cannot honour, or returns None.
     """
-    found = problems.planning(problem, "plan to formulate")
-    if found.methods.is_built_in(name):
-        raise InputError(f"{problem} has a method {quoted(name)} of its own", "Pick another name.")
+    found = _problem_to_extend(problem, name)
     if kind not in _KINDS:
         raise InputError(f"unknown kind of model {quoted(kind)}", suggest(str(kind), _KINDS))
     if isinstance(goals, str):
@@ -50,6 +54,50 @@ def register_formulation(
         "A formulation of your own", solve, tuple(builders), refuses=objection, builders=builders
     )
     found.methods.add(name, method)
+
+
+def minizinc_heading(problem: str, method: str) -> str:
+    """The lines that let an exported model come back as a method."""
+    return (
+        f"% steelcp: {problem} {method} exact\n"
+        "% With the line above, `steelcp bench --load` runs this file on that method's data.\n"
+        "% Remove `exact` if a change of yours may rule out every best plan.\n\n"
+    )
+
+
+def register_minizinc(path: Path, text: str) -> None:
+    """Add a method named after the file: the one that its heading names, with this model."""
+    heading = _HEADING.search(text)
+    if heading is None:
+        raise InputError(
+            "no line says whose data this model takes",
+            "Start from `steelcp export`, or add a line like `% steelcp: cutting patterns exact`.",
+        )
+    problem = _problem_to_extend(heading[1], path.stem)
+    original = method_named(problem.name, problem.methods, heading[2])
+    if ModelKind.MINIZINC not in original.builders:
+        able = [key for key, each in problem.methods.items() if ModelKind.MINIZINC in each.builders]
+        raise InputError(f"{heading[2]} has no MiniZinc model", f"Use one of: {', '.join(able)}.")
+
+    def rework(formulation: Formulation[Any]) -> Formulation[Any]:
+        if type(formulation.model).__name__ != _KINDS[ModelKind.MINIZINC]:
+            return formulation
+        exact = formulation.exact and bool(heading[3])
+        return replace(formulation, model=replace(formulation.model, path=path), exact=exact)
+
+    def solve(run: Run[Any, Any]) -> None:
+        run.rework = rework
+        original.solve(run)
+
+    method = replace(original, solve=solve, kinds=(ModelKind.MINIZINC,), builders={})
+    problem.methods.add(path.stem, replace(method, summary="A MiniZinc model of your own"))
+
+
+def _problem_to_extend(problem: str, name: str) -> Problem[Any, Any]:
+    found = problems.planning(problem, "plan to formulate")
+    if found.methods.is_built_in(name):
+        raise InputError(f"{problem} has a method {quoted(name)} of its own", "Pick another name.")
+    return found
 
 
 def _built(

@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from steelcp.cli import (
+    bench,
     check,
     convert,
     example,
@@ -39,7 +40,19 @@ def steelcp() -> None:
     """
 
 
-for module in (solve, check, quote, listing, example, generate, convert, export, schema, setup):
+for module in (
+    solve,
+    check,
+    quote,
+    listing,
+    example,
+    generate,
+    convert,
+    export,
+    bench,
+    schema,
+    setup,
+):
     steelcp.add_command(module.command)
 
 

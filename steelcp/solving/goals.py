@@ -14,6 +14,9 @@ from steelcp.solving.formulation import Builder, Formulation, Stage
 # What a goal that the user did not name gets once the first is proven: about a second.
 BRIEF_EFFORT = 1.0
 
+# Each is told of every model that `optimise` builds, and of the seconds that it took.
+BUILD_LISTENERS: list[Callable[[Any, float], None]] = []
+
 T = TypeVar("T")
 
 
@@ -60,7 +63,10 @@ def optimise(
     """
     run.deadline.check()
     can_prove = run.can_prove(goal)
-    formulation = build(run.instance, Stage.of(run, goal))
+    began = run.deadline.elapsed
+    formulation = run.rework(build(run.instance, Stage.of(run, goal)))
+    for listener in BUILD_LISTENERS:
+        listener(formulation.model, run.deadline.elapsed - began)
     run.deadline.check()
     relay = _Relay(run, goal, formulation, proves=can_prove and formulation.exact)
     request = Request(

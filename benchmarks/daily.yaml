@@ -1,0 +1,38 @@
+description: Debels and Vanhoucke's five sizes with every variant of their scheme, and their cost sweep.
+time_limit: 60
+experiments:
+  - name: sizes
+    instances:
+      - generate: daily
+        settings: {orders: [1000, 2000, 4000, 8000, 16000]}
+        seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    methods:
+      - auto
+      - method: sgs
+        options:
+          assignment: [random, cheapest, load-aware, local-search]
+          knapsack: [exact, greedy]
+    short:
+      instances: {generate: daily, settings: {orders: [1000, 2000]}}
+      methods:
+        - auto
+        - {method: sgs, options: {assignment: [load-aware, local-search]}}
+      time_limit: 10
+  - name: cost-sweep
+    instances: {generate: daily, settings: {orders: 8000}}
+    methods: [auto, sgs]
+    sweep:
+      orders.lateness_cost: &factors [0.25, 0.5, 1, 2, 4, 8]
+      orders.earliness_cost: *factors
+      machines.idle_cost: *factors
+      flows.under_cost + flows.over_cost: *factors
+    figures: [lateness, earliness, utilisation, flow, late_orders]
+    short:
+      instances: {generate: daily, settings: {orders: 300}}
+      methods: auto
+      sweep:
+        orders.lateness_cost: &few [0.25, 1, 8]
+        orders.earliness_cost: *few
+        machines.idle_cost: *few
+        flows.under_cost + flows.over_cost: *few
+      time_limit: 4

@@ -1,0 +1,1 @@
+"""Runs suites of solves, stores each run, and compares them."""

@@ -1,0 +1,105 @@
+"""Inside a run's process: solves the job, and writes down what happened."""
+
+import re
+import traceback
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from steelcp.api.reading import read
+from steelcp.api.solving import Order, carry_out, check
+from steelcp.backends.sizes import model_size
+from steelcp.bench.compiling import CompileClock, PausingDeadline
+from steelcp.bench.records import Answer, Failure, Job, Models
+from steelcp.bench.scratch import Scratch
+from steelcp.core.deadline import Deadline
+from steelcp.core.errors import InputError, SteelcpError
+from steelcp.core.run import ContradictionError
+from steelcp.files import json_format
+from steelcp.files.output import encoded
+from steelcp.solving.goals import BUILD_LISTENERS
+
+
+class _Builds:
+    def __init__(self) -> None:
+        self._seconds: list[float] = []
+        self._sizes: list[tuple[int, int]] = []
+
+    def __call__(self, model: Any, seconds: float) -> None:
+        self._seconds.append(seconds)
+        self._sizes += filter(None, [model_size(model)])
+
+    def summary(self) -> Models | None:
+        if not self._seconds:
+            return None
+        variables, constraints = max(self._sizes) if self._sizes else (None, None)
+        return Models(
+            count=len(self._seconds),
+            build_seconds=round(sum(self._seconds), 4),
+            variables=variables,
+            constraints=constraints,
+        )
+
+
+def answer_job(folder: Path, started: float, code: Path | None) -> None:
+    scratch = Scratch(folder)
+    job = Job.model_validate_json(scratch.job.read_bytes())
+    compiling, builds = CompileClock(scratch.compiling.touch), _Builds()
+    BUILD_LISTENERS.append(builds)
+    try:
+        if code:
+            from steelcp.bench.own_code import load
+
+            load(code)
+        found = _solve(job, scratch, PausingDeadline(job.time_limit, started, compiling))
+    except BaseException as error:
+        found = {"status": _failure(error), "message": _message(error, scratch)}
+    compiling.let_finish()
+    answer = Answer(
+        **found,
+        compile_seconds=round(compiling.seconds, 3),
+        models=builds.summary(),
+        peak_mb=_peak_mb(),
+    )
+    scratch.answer.write_bytes(encoded(json_format.dumps(answer.model_dump(mode="json"))))
+
+
+def _solve(job: Job, scratch: Scratch, deadline: Deadline) -> dict[str, Any]:
+    order = Order(job.method, job.backend, job.time_limit, job.threads, job.seed, job.options)
+    result = carry_out(read(scratch.instance), order, deadline, None)
+    scratch.result.write_bytes(encoded(json_format.dumps(result.to_dict())))
+    repriced = check(read(scratch.unscaled), result) if job.unscaled and result.plan else None
+    return {
+        "status": result.status,
+        "message": " ".join(result.reasons[:1]),
+        "goals": [asdict(goal) for goal in result.goals],
+        "figures": result.figures,
+        "unscaled_figures": repriced.figures if repriced else None,
+        "trace": result.run.trace,
+        "seconds": result.seconds,
+    }
+
+
+def _failure(error: BaseException) -> Failure:
+    if isinstance(error, InputError):
+        return Failure.REFUSED
+    if isinstance(error, ContradictionError):
+        return Failure.WRONG
+    return Failure.OUT_OF_MEMORY if isinstance(error, MemoryError) else Failure.CRASHED
+
+
+def _message(error: BaseException, scratch: Scratch) -> str:
+    if isinstance(error, SteelcpError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    last = ([each for each in frames if Path(each.filename).parent == scratch.code] or frames)[-1]
+    return f"{type(error).__name__}: {error} ({Path(last.filename).name}, line {last.lineno})"
+
+
+def _peak_mb() -> int:
+    """Linux keeps the exact peak. `ru_maxrss` would count the parent's memory too."""
+    with suppress(OSError):
+        if peak := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(peak[1]) >> 10
+    return 0

@@ -1,0 +1,191 @@
+"""Starts one run's process, and holds it to its cores, its time and its memory."""
+
+import datetime
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from steelcp.bench import machine
+from steelcp.bench.own_code import Bundle
+from steelcp.bench.records import Answer, Failure, Job, StoredRun
+from steelcp.bench.scratch import Scratch
+from steelcp.files import json_format
+from steelcp.files.output import encoded
+
+# A solve promises to end within its limit plus 10% plus 2 s. This allows for a slow start too.
+GRACE_SHARE, GRACE_SECONDS = 0.1, 5.0
+_SECONDS_TO_COMPILE = 600
+_MOST_ATTEMPTS = 3
+_POLL_SECONDS = 0.02
+# Finding a process's children means reading the whole process table.
+_POLLS_PER_SEARCH = 10
+_DEFAULT_SHARE_OF_MEMORY = 0.8
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job with all that it needs, so that it can run on any computer."""
+
+    job: Job
+    instance: bytes
+    unscaled: bytes | None
+    code: Bundle | None
+    share_cores: bool
+
+
+class Finished(NamedTuple):
+    run: StoredRun
+    # The text of the result file, with the plan.
+    result: str | None
+
+
+def execute(task: Task, stopped: Callable[[], bool] = lambda: False) -> Finished:
+    """A run that had to compile kernels has only warmed their cache, and is done again."""
+    none: Sequence[int] = ()
+    threads = task.job.threads
+    with nullcontext(none) if task.share_cores else machine.reserved_cores(threads, stopped) as own:
+        for _ in range(_MOST_ATTEMPTS):
+            with tempfile.TemporaryDirectory(prefix="steelcp-run-") as folder:
+                finished = _attempt(task, Scratch(Path(folder)), own, stopped)
+            if not finished.run.answer.compile_seconds:
+                break
+    return finished
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+def _attempt(
+    task: Task, scratch: Scratch, cores: Sequence[int], stopped: Callable[[], bool]
+) -> Finished:
+    job = task.job
+    command = [sys.executable, "-P", "-m", "steelcp.bench", *_unpack(task, scratch)]
+    watch = _Watch(job, scratch)
+    with (
+        scratch.log.open("wb") as log,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
+        ) as process,
+    ):
+        try:
+            pinned = _pin(process.pid, cores)
+            cut_short = watch.until_the_end(process, stopped)
+            seconds = watch.seconds
+        finally:
+            watch.kill(process)
+    answer = cut_short or _answer(scratch, process.returncode)
+    watch.peak_mb = max(watch.peak_mb, answer.peak_mb)
+    answer = (watch.out_of_memory() or answer).trusted_copy(peak_mb=watch.peak_mb)
+    run = StoredRun(
+        job=job,
+        answer=answer,
+        ended=now(),
+        command_seconds=round(seconds - answer.compile_seconds, 3),
+        machine=machine.describe(job.backend),
+        cores=tuple(pinned),
+    )
+    failed = isinstance(answer.status, Failure)
+    return Finished(run, None if failed else scratch.result.read_text(encoding="utf-8"))
+
+
+def _unpack(task: Task, scratch: Scratch) -> list[str]:
+    """Returns the process's arguments."""
+    scratch.job.write_bytes(encoded(json_format.dumps(task.job.model_dump(mode="json"))))
+    scratch.instance.write_bytes(task.instance)
+    if task.unscaled:
+        scratch.unscaled.write_bytes(task.unscaled)
+    return [str(scratch.folder), *([str(task.code.unpack(scratch.code))] if task.code else [])]
+
+
+def _pin(process: int, cores: Sequence[int]) -> Sequence[int]:
+    """Its threads and children come long after this, and inherit it."""
+    if cores and hasattr(psutil.Process, "cpu_affinity"):
+        with suppress(psutil.Error):
+            psutil.Process(process).cpu_affinity(list(cores))
+            return cores
+    return ()
+
+
+class _Watch:
+    def __init__(self, job: Job, scratch: Scratch) -> None:
+        self._scratch = scratch
+        self._most_seconds = job.time_limit * (1 + GRACE_SHARE) + GRACE_SECONDS
+        self._most_mb = job.memory_limit or int(_DEFAULT_SHARE_OF_MEMORY * machine.memory_mb())
+        self._started = time.monotonic()
+        self._family: list[psutil.Process] = []
+        self.peak_mb = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def until_the_end(
+        self, process: "subprocess.Popen[bytes]", stopped: Callable[[], bool]
+    ) -> Answer | None:
+        """None if the process ends within its limits."""
+        polls = 0
+        while process.poll() is None:
+            if stopped():
+                raise machine.StoppedError
+            self._measure(process.pid, search=polls % _POLLS_PER_SEARCH == 0)
+            if failure := self.out_of_memory() or self._overrun():
+                return failure
+            polls += 1
+            time.sleep(_POLL_SECONDS)
+        return None
+
+    def out_of_memory(self) -> Answer | None:
+        if self.peak_mb <= self._most_mb:
+            return None
+        message = f"it passed the limit of {self._most_mb:,} MB"
+        return Answer(status=Failure.OUT_OF_MEMORY, message=message)
+
+    def kill(self, process: "subprocess.Popen[bytes]") -> None:
+        """Also whatever it has started, such as MiniZinc."""
+        if hasattr(os, "killpg"):
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+        for member in self._family:
+            with suppress(psutil.Error):
+                member.kill()
+        process.kill()
+
+    def _overrun(self) -> Answer | None:
+        over = self.seconds - self._most_seconds
+        if over <= 0 or (over < _SECONDS_TO_COMPILE and self._scratch.compiling.exists()):
+            return None
+        return Answer(status=Failure.OVERRAN, message=f"it was killed after {self.seconds:.1f} s")
+
+    def _measure(self, process: int, search: bool) -> None:
+        if search:
+            with suppress(psutil.Error):
+                parent = psutil.Process(process)
+                self._family = [parent, *parent.children(recursive=True)]
+        used = 0
+        for member in self._family:
+            with suppress(psutil.Error):
+                used += member.memory_info().rss
+        self.peak_mb = max(self.peak_mb, used >> 20)
+
+
+def _answer(scratch: Scratch, code: int) -> Answer:
+    if code == 0 and scratch.answer.exists():
+        return Answer.model_validate(json_format.loads(scratch.answer.read_text(encoding="utf-8")))
+    ending = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit code {code}"
+    with scratch.log.open("rb") as log:
+        log.seek(max(0, scratch.log.stat().st_size - 300))
+        last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
+    return Answer(
+        status=Failure.CRASHED, message=": ".join([f"it ended with {ending}", *last_words])
+    )

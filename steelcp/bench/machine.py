@@ -1,0 +1,113 @@
+"""The computer that a run is on: what it is, and which of its cores are free."""
+
+import getpass
+import os
+import platform
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+from filelock import FileLock, Timeout
+
+from steelcp import backends
+from steelcp.bench.records import Machine
+from steelcp.core.errors import InputError
+from steelcp.core.numbers import counted
+from steelcp.core.version import __version__
+
+_POLL_SECONDS = 0.05
+
+
+class StoppedError(Exception):
+    """The user ended the benchmark before this run had ended."""
+
+
+def cores() -> list[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def memory_mb() -> int:
+    return psutil.virtual_memory().total >> 20
+
+
+@cache
+def describe(backend: str) -> Machine:
+    versions = {"steelcp": __version__, "Python": platform.python_version()}
+    versions |= {"OR-Tools": version("ortools"), "HiGHS": version("highspy")}
+    versions["numba"] = version("numba")
+    if backend.startswith("minizinc"):
+        with suppress(InputError):
+            versions["MiniZinc"] = backends.find("minizinc").version()
+    return Machine(
+        host=platform.node(),
+        system=f"{platform.system()} {platform.machine()}",
+        processor=_processor(),
+        cores=len(cores()),
+        memory_mb=memory_mb(),
+        versions=versions,
+    )
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if named := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return named[1].strip()
+    return platform.processor() or platform.machine()
+
+
+def require_cores(threads: int) -> None:
+    if threads > len(cores()):
+        raise InputError(
+            f"a run takes {threads} threads, and {platform.node()} has "
+            f"{counted(len(cores()), 'core')}",
+            "Lower --threads, or add --share-cores.",
+        )
+
+
+@contextmanager
+def reserved_cores(count: int, stopped: Callable[[], bool]) -> Iterator[list[int]]:
+    """Wait for cores that no other run holds, be it of this command, another, or a worker."""
+    require_cores(count)
+    with ExitStack() as held:
+        # One run gathers cores at a time, or two could each hold half of what they need.
+        with ExitStack() as turn:
+            while not _take("turn", turn):
+                _wait(stopped)
+            mine: list[int] = []
+            while True:
+                for core in cores():
+                    if len(mine) < count and core not in mine and _take(str(core), held):
+                        mine.append(core)
+                if len(mine) == count:
+                    break
+                _wait(stopped)
+        yield sorted(mine)
+
+
+def _take(name: str, held: ExitStack) -> bool:
+    try:
+        held.enter_context(FileLock(_lock_folder() / f"{name}.lock", blocking=False))
+    except Timeout:
+        return False
+    return True
+
+
+def _lock_folder() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir(), f"steelcp-cores-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return folder
+
+
+def _wait(stopped: Callable[[], bool]) -> None:
+    if stopped():
+        raise StoppedError
+    time.sleep(_POLL_SECONDS)

@@ -1,0 +1,90 @@
+"""All that is said about a store, for the terminal, Markdown and the page to show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from steelcp.bench.comparing import comparison
+from steelcp.bench.contradictions import contradictions
+from steelcp.bench.records import Manifest
+from steelcp.bench.rows import Results, Row, all_rows, grouped, read_results
+from steelcp.bench.store import Store
+from steelcp.bench.tables import tables
+from steelcp.core.errors import suggest
+from steelcp.core.numbers import counted, show
+from steelcp.core.table import Table
+
+_MOST_RUNS_IN_TEXT = 60
+
+
+@dataclass(frozen=True)
+class Report:
+    manifest: Manifest
+    results: Sequence[Results]
+    comparison: Sequence[Table]
+    contradictions: Sequence[str]
+
+    @classmethod
+    def of(cls, store: Store, earlier: Store | None = None) -> "Report":
+        results = read_results(store)
+        rows, compared = all_rows(results), []
+        if earlier:
+            old = read_results(earlier)
+            compared = comparison(results, old, earlier.folder.resolve().name)
+            rows += [_relabelled(row, f"the earlier {row.label}") for row in all_rows(old)]
+        return cls(store.manifest(), results, compared, contradictions(rows))
+
+    @property
+    def missing(self) -> int:
+        planned = {entry.job.id for each in self.manifest.experiments for entry in each.entries}
+        return len(planned - {row.run.job.id for row in all_rows(self.results)})
+
+    def tables(self) -> list[Table]:
+        own = [table for each in self.results for table in tables(each, _MOST_RUNS_IN_TEXT)]
+        return [*own, *self.comparison]
+
+    def notes(self) -> list[str]:
+        """The limits, the hardware, and whatever makes the figures less than they seem."""
+        rows = all_rows(self.results)
+        notes = [*self._limits(), *_machines(rows), *self._unknown_figures()]
+        if loose := sum(not row.run.cores for row in rows):
+            notes.append(f"Times may vary: {counted(loose, 'run')} could share cores with others.")
+        if self.missing:
+            notes.append(f"{counted(self.missing, 'run')} still to do: the same command resumes.")
+        return notes
+
+    def _limits(self) -> list[str]:
+        names: dict[str, list[str]] = {}
+        for each in self.manifest.experiments:
+            job = each.entries[0].job
+            limits = f"{show(job.time_limit)} s and {counted(job.threads, 'thread')}"
+            names.setdefault(limits, []).append(each.name)
+        return [f"{limits} a run: {', '.join(own)}." for limits, own in names.items()]
+
+    def _unknown_figures(self) -> list[str]:
+        notes = []
+        for each in self.results:
+            known = dict.fromkeys(name for row in each.rows for name in row.answer.figures)
+            unknown = [name for name in each.experiment.figures if known and name not in known]
+            notes += [f"No run has the figure {name!r}. {suggest(name, known)}" for name in unknown]
+        return notes
+
+
+def _relabelled(row: Row, label: str) -> Row:
+    return Row(row.entry.trusted_copy(label=label), row.run, row.best)
+
+
+def _machines(rows: Sequence[Row]) -> list[str]:
+    lines = []
+    for hardware, own in grouped((row for row in rows if row.run.machine), _hardware).items():
+        machines = filter(None, (row.run.machine for row in own))
+        versions = dict.fromkeys(f"{k} {v}" for each in machines for k, v in each.versions.items())
+        lines.append(f"{hardware}; {', '.join(versions)}.")
+    return lines
+
+
+def _hardware(row: Row) -> str:
+    machine = row.run.machine
+    if machine is None:
+        return ""
+    size = f"{counted(machine.cores, 'core')}, {machine.memory_mb / 1024:.0f} GB"
+    return f"{machine.processor}, {size}, {machine.system}"

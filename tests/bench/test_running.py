@@ -1,0 +1,141 @@
+"""Real runs, each in its own process."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from steelcp.bench import keeper, machine
+from steelcp.bench.store import Store
+from tests.bench.stores import sheet, table
+from tests.helpers import PATIENCE
+
+FAULTS = ["--load", str(Path(__file__).with_name("faults.py"))]
+PATIENT = ["--time-limit", str(PATIENCE), "--jobs", "1"]
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_run_is_stored_with_its_measures_and_a_plan_that_checks(cli):
+    outcome = cli("bench", "cut-kerf-pairs", "--method", "patterns/highs", *PATIENT)
+    assert outcome.code == 0
+    assert "[1/1] patterns/highs on cut-kerf-pairs: optimal stock 13,000" in outcome.err
+    [row] = sheet()
+    assert (row["status"], row["value"], row["gap_to_best"]) == ("optimal", "13000", "0")
+    for measure in ("variables", "constraints", "build_seconds", "peak_mb", "proof_seconds"):
+        assert float(row[measure]) > 0, measure
+    assert float(row["first_plan_seconds"]) <= float(row["seconds"]) < float(row["command_seconds"])
+    saved = f"runs/instances/{row['instance_id']}.json.gz", f"runs/results/{row['run_id']}.json.gz"
+    assert cli("check", *saved, "--json").json["objective"] == 13000
+    store = Store(Path("runs"))
+    run = store.run(store.manifest().experiments[0].entries[0].job)
+    assert {"steelcp", "Python", "OR-Tools", "HiGHS"} <= run.machine.versions.keys()
+    assert len(run.cores) == (sys.platform != "darwin")
+
+
+def test_each_failure_is_a_row_and_the_suite_goes_on(cli, job_file):
+    methods = ["--method", "raises,dies,hoards,fussy,greedy", "--memory-limit", "300"]
+    assert cli("bench", job_file, *FAULTS, *methods, *PATIENT).code == 0
+    rows = sheet()
+    statuses = ["crashed", "crashed", "out of memory", "refused", "optimal"]
+    assert [row["status"] for row in rows] == statuses
+    assert "ZeroDivisionError: division by zero (faults.py, line" in rows[0]["message"]
+    assert "signal 9" in rows[1]["message"]
+    assert "fussy cannot honour stock" in rows[3]["message"]
+
+
+def test_a_run_that_hangs_is_killed_and_may_be_retried(cli, job_file, monkeypatch):
+    monkeypatch.setattr(keeper, "GRACE_SECONDS", 0.2)
+    Path("hangs.py").write_text(
+        "import time, steelcp\n"
+        "steelcp.register_formulation('cutting', 'hangs', print, goals=[], refuses=print)\n"
+        "time.sleep(1000 * ('steelcp-run-' in __file__))\n"
+    )
+    command = ["bench", job_file, "--load", "hangs.py", "--method", "hangs", "--time-limit", 0.1]
+    assert cli(*command).code == 0
+    assert [row["status"] for row in sheet()] == ["overran"]
+    assert "[1/1]" not in cli(*command).err
+    assert "[1/1]" in cli(*command, "--retry").err
+
+
+def test_false_claims_fail_the_command(cli, job_file):
+    outcome = cli("bench", job_file, *FAULTS, "--method", "boasts,cheats,greedy", *PATIENT)
+    assert outcome.code == 1
+    assert "boasts on job says that bars 6 is optimal, but greedy on job has 3." in outcome.err
+    assert "contradiction: cheats on job: a plan failed the check" in outcome.err
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=lambda stop: stop.name)
+def test_the_same_command_resumes(cli, job_file, until, stop):
+    command = ["bench", job_file, *FAULTS, "--method", "greedy,gated", *PATIENT]
+    with subprocess.Popen([sys.executable, "-m", "steelcp", *command]) as first:
+        try:
+            until(Path("waiting").exists)
+            assert "another benchmark is running" in cli(*command).err
+        finally:
+            first.send_signal(stop)
+    assert first.returncode == (1 if stop == signal.SIGINT else -stop)
+    until(lambda: has_ended(int(Path("waiting").read_text())))
+    [finished] = Path("runs/runs").glob("*.json")
+    written = finished.stat().st_mtime_ns
+    Path("gate").touch()
+    again = cli(*command)
+    assert again.code == 0
+    assert "2 runs, 1 of them stored already" in again.err
+    assert finished.stat().st_mtime_ns == written
+    assert [row["value"] for row in sheet()] == ["3", "6"]
+
+
+def test_no_two_runs_hold_the_same_core(monkeypatch):
+    monkeypatch.setattr(machine, "cores", lambda: [0, 1, 2])
+    with machine.reserved_cores(2, stopped=lambda: True) as first:
+        with pytest.raises(machine.StoppedError), machine.reserved_cores(2, lambda: True):
+            pass
+        with machine.reserved_cores(1, stopped=lambda: True) as second:
+            assert (first, second) == ([0, 1], [2])
+
+
+def test_more_threads_than_cores_must_be_asked_for(cli, job_file):
+    command = ["bench", job_file, "--method", "greedy", "--threads", len(machine.cores()) + 1]
+    assert "add --share-cores" in cli(*command).err
+    assert "1 run could share cores" in cli(*command, "--share-cores").out
+
+
+COMPILING = """
+import os, sys, steelcp
+
+def refuses(instance):
+    from steelcp.core.compiled import compiled
+
+    sys.path.append(os.getcwd())
+    compiled(__import__("kernel").one)()
+    open(f"attempt-{os.getpid()}", "w").close()
+    return "anything"
+
+steelcp.register_formulation("cutting", "jit", print, goals=["bars"], refuses=refuses)
+"""
+
+
+def test_a_run_that_had_to_compile_is_done_again(cli, job_file):
+    Path("kernel.py").write_text("def one():\n    return 1\n")
+    Path("jit.py").write_text(COMPILING)
+    assert cli("bench", job_file, "--load", "jit.py", "--method", "jit", *PATIENT).code == 0
+    assert len(list(Path().glob("attempt-*"))) == 2
+
+
+def test_a_sweep_of_a_cost_prices_its_plans_at_the_unscaled_costs(cli):
+    sweep = ["--sweep", "stock.cost=1,2", "--method", "greedy", "--markdown"]
+    outcome = cli("bench", "cut-priced-stock", *sweep, *PATIENT)
+    plain, doubled = sheet()
+    assert float(doubled["value"]) == 2 * float(plain["value"])
+    rows = table(outcome.out, "as stock.cost is scaled, at the unscaled costs")
+    assert [row["factor"] for row in rows] == ["1", "2"]
+    assert [row["stock"] for row in rows] == [plain["value"]] * 2

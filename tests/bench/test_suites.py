@@ -1,0 +1,181 @@
+"""From a suite file to its jobs. Nothing is solved."""
+
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from steelcp import problems
+from steelcp.bench.cases import origins
+from steelcp.bench.contenders import contenders
+from steelcp.bench.own_code import Bundle
+from steelcp.bench.planning import plan
+from steelcp.bench.store import Store
+from steelcp.bench.suite import read_suite, shipped_suites
+from steelcp.bench.sweeps import scaled
+from tests.helpers import example, example_path, job
+
+
+@pytest.fixture
+def entries(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def planned(text, overrides=None, **how):
+        Path("suite.yaml").write_text(text)
+        store = Store(Path("runs"))
+        with store.writing():
+            manifest = plan(read_suite(["suite.yaml"], overrides or {}, **how), store).manifest
+        return [entry for each in manifest.experiments for entry in each.entries]
+
+    return planned
+
+
+def test_each_method_is_crossed_with_the_back_ends_and_options_that_it_takes(entries):
+    found = entries("""
+        instances: {generate: cutting, settings: {lengths: [3, 4], pieces: 9}, seeds: [1, 2]}
+        methods: [greedy, arc-flow, integrated, patterns/scip]
+        backends: [highs, cp-sat]
+        options: {patterns: [2, 3]}
+        seeds: [0, 1, 2]
+    """)
+    assert list(dict.fromkeys(entry.label for entry in found)) == [
+        *("greedy", "arc-flow/highs", "arc-flow/cp-sat"),
+        *("integrated/cp-sat patterns=2", "integrated/cp-sat patterns=3", "patterns/scip"),
+    ]
+    assert len({entry.job.id for entry in found}) == len(found) == 4 * 6 * 3
+
+
+def test_the_command_line_goes_before_the_short_form_and_that_before_the_experiment(entries):
+    text = """
+        instances: cut-workshop
+        time_limit: 9
+        short: {threads: 2}
+        experiments:
+          - {name: a, time_limit: 8, threads: 3, short: {time_limit: 7}}
+          - {name: b}
+    """
+
+    def limits(*overrides, **how):
+        return [(e.job.time_limit, e.job.threads) for e in entries(text, *overrides, **how)]
+
+    assert limits() == [(8, 3), (9, 1)]
+    assert limits(short=True) == [(7, 2), (9, 2)]
+    assert limits({"time_limit": "1.5"}, short=True, only=["a"]) == [(1.5, 2)]
+
+
+def test_files_and_references_elsewhere_leave_no_path_in_the_store(entries, tmp_path, monkeypatch):
+    data = tmp_path / "elsewhere"
+    for family, stock in (("easy", 10), ("hard", 7)):
+        (data / family).mkdir(parents=True)
+        (data / family / f"{family}.1.txt").write_text(f"2\n{stock}\n4\n5\n")
+    (data / "known.csv").write_text(
+        "\ufeffFile;Figure;Value;Standing\r\nhard/hard.1.txt;bars;2;proven\r\n", encoding="utf-8"
+    )
+    monkeypatch.setenv("DATA", str(data))
+    easy, hard = entries("instances: ${DATA}/*/*.txt\nreferences: ${DATA}/known.csv")
+    assert (easy.case.name, easy.case.group, easy.case.reference) == ("easy.1", "easy", None)
+    assert hard.case.reference.to_dict() == {"figure": "bars", "value": 2, "proven": True}
+    assert "elsewhere" not in repr((easy, hard))
+
+
+def test_a_changed_instance_or_formulation_is_a_new_job(entries):
+    Path("job.json").write_text(example_path("cut-tight-three").read_text())
+    Path("helper.py").write_text("")
+    Path("model.mzn").write_text("")
+    Path("unrelated.py").write_text("")
+    Path("mine.py").write_text(
+        "import helper, steelcp\nMODEL = 'model.mzn'\n"
+        "steelcp.register_formulation('cutting', 'mine', print, goals=[], refuses=print)"
+    )
+    assert sorted(Bundle.of(Path("mine.py")).files) == ["helper.py", "mine.py", "model.mzn"]
+
+    def jobs():
+        return [
+            e.job.id for e in entries("{instances: job.json, load: mine.py, methods: [auto, mine]}")
+        ]
+
+    auto, mine = jobs()
+    assert jobs() == [auto, mine]
+    Path("model.mzn").write_text("% changed")
+    assert [each in (auto, mine) for each in jobs()] == [True, False]
+    Path("job.json").write_text(example_path("cut-workshop").read_text())
+    assert auto not in jobs()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{instances: cut-workshop, time_limt: 3}", "time_limt: unknown field. Did you mean"),
+        ("{instances: {file: a, proven: true}}", "proven: it goes with `reference`"),
+        ("{instances: cut-workshp}", "Did you mean 'cut-workshop'?"),
+        ("{instances: '${NO_SUCH_VARIABLE}/a'}", "NO_SUCH_VARIABLE is not set"),
+        ("{instances: [cut-workshop, cut-workshop]}", "listed twice"),
+        ("{instances: {generate: daily, settings: {order: 3}}}", "Did you mean 'orders'?"),
+        ("{instances: cut-workshop, methods: gredy}", "Did you mean 'greedy'?"),
+        ("{instances: cut-workshop, methods: greedy/highs}", "It needs no back end"),
+        ("{instances: cut-workshop, methods: integrated, backends: highs}", "It runs on: cp-sat"),
+        ("{instances: cut-workshop, methods: greedy, backends: scip}", "none of the methods runs"),
+        ("{instances: cut-workshop, options: {keep: 1}}", "has the option 'keep'"),
+        ("{instances: cut-workshop, methods: two-stage, options: {keep: x}}", "two-stage's option"),
+        ("{instances: [cut-workshop, queue-75], methods: greedy}", "methods is for queue"),
+        ("{instances: cut-workshop, sweep: {pieces.lenght: 2}}", "Did you mean 'length'?"),
+        ("{instances: cut-workshop, sweep: {pieces: 2}}", "Add one of: "),
+        ("{instances: cut-workshop, sweep: {max_patterns: 2}}", "holds no number"),
+        ("{instances: cut-workshop, load: absent.py}", "absent.py: cannot be read"),
+        ("{instances: cut-workshop, references: suite.yaml}", "a column is missing"),
+        ("{methods: auto}", "there are no instances"),
+    ],
+)
+def test_a_bad_suite_gets_one_message_and_no_run(cli, text, message):
+    Path("suite.yaml").write_text(text)
+    outcome = cli("bench", "suite.yaml")
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert message in outcome.err
+    assert not list(Path().glob("runs/runs/*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.py", "x = 1\n1 / 0", "a.py: line 2: ZeroDivisionError"),
+        ("a.py", "x = 1", "it adds no formulation"),
+        ("a.mzn", "solve satisfy;", "no line says whose data"),
+        ("a.mzn", "% steelcp: cutting greedy", "Use one of: patterns, integrated"),
+        ("patterns.mzn", "% steelcp: cutting patterns", "Pick another name"),
+    ],
+)
+def test_a_formulation_that_does_not_load_is_explained(cli, name, text, message):
+    Path(name).write_text(text)
+    assert message in cli("bench", "cut-workshop", "--load", name).err
+
+
+def test_a_folder_with_other_files_is_left_alone(cli):
+    Path("notes.txt").touch()
+    assert "the folder holds other files" in cli("bench", "cut-workshop", "--out", ".").err
+    assert [path.name for path in Path().iterdir()] == ["notes.txt"]
+
+
+def test_a_sweep_scales_exactly_rounds_counts_and_touches_nothing_else():
+    halved = scaled(job([10], {0.3: 5}), "pieces.length + pieces.quantity", Decimal("0.5"))
+    assert halved == job([10], {0.15: 3})
+    plant = example("daily-small")
+    doubled = scaled(plant, "machines.capacity", Decimal(2))
+    assert doubled.machines[0].capacity == tuple(2 * each for each in plant.machines[0].capacity)
+    assert scaled(doubled, "machines.capacity", Decimal("0.5")).to_dict() == plant.to_dict()
+
+
+@pytest.mark.parametrize("name", sorted(shipped_suites().keys() - {"published"}))
+def test_every_shipped_suite_and_its_short_form_is_sound(name):
+    for short in {False, name not in ("quick", "headline")}:
+        suite = read_suite([name], {}, short=short)
+        for setup in suite.experiments.values():
+            first = origins(setup, suite.folder)[0]
+            assert contenders(setup, [first.source.generate or first.make().problem])
+
+
+def test_the_papers_experiments_have_their_sizes_and_quick_has_every_problem():
+    def instances(name, experiment):
+        return len(origins(read_suite([name], {}).experiments[experiment], Path()))
+
+    assert (instances("lotsizing", "lotsizing"), instances("daily", "sizes")) == (180, 50)
+    assert list(read_suite(["quick"], {}).experiments) == list(problems.MODULES)
