@@ -17,6 +17,7 @@ from steelcp.problems.lotsizing.search.lots.kernel import (
     SETUPS,
     SPILL,
     Annealing,
+    Draft,
     anneal,
 )
 from steelcp.problems.lotsizing.search.lots.shop import shop_of
@@ -37,6 +38,8 @@ _ODDS = {
 _STEPS = 2000
 # A price rises while its limit is broken for more than this share of the steps.
 _SHARE_PAST, _PRICE_STEP = 0.4, 1.05
+# After so many advances past a limit the search is trapped. It goes back, with a dearer limit.
+_PATIENCE, _DEARER = 40, 2
 # The temperature is counted in what a lot costs on average. It begins lower where more than so
 # many steps climb, falls by a factor, and at the very end by that factor again.
 _HOTTEST, _MOST_CLIMBS, _COOLING, _QUENCH_FROM = 1.5, 0.035, 12, 0.95
@@ -65,6 +68,9 @@ class Annealer:
         )
         self._hottest = _HOTTEST
         self.work = anneal(self._shop, self._state, 0, 0.0)
+        self._least_prices = np.full(SETUPS - SPILL, 1e-4 * self._hour)
+        self._refuge = _copy(trial) if self.best_cost < math.inf else None
+        self._refuge_prices, self._trapped_for = self._state.prices[SPILL:].copy(), 0
 
     @property
     def lots(self) -> int:
@@ -88,7 +94,28 @@ class Annealer:
         self.work += anneal(self._shop, state, _STEPS, heat)
         if state.counts[CLIMBS] > _MOST_CLIMBS * _STEPS:
             self._hottest *= 0.97
+        self._reprice()
+        self._escape_if_trapped()
+
+    def _reprice(self) -> None:
+        state = self._state
         is_past = state.counts[SPILL:] > _SHARE_PAST * _STEPS
         rise = _PRICE_STEP if self.best_cost < math.inf else _PRICE_STEP**3
         prices = state.prices[SPILL:] * np.where(is_past, rise, 1 / _PRICE_STEP)
-        state.prices[SPILL:] = np.clip(prices, 1e-4 * self._hour, 1e6 * self._hour)
+        state.prices[SPILL:] = np.clip(prices, self._least_prices, 1e6 * self._hour)
+
+    def _escape_if_trapped(self) -> None:
+        """Only the worst overrun counts, so where several are alike no one move lessens it."""
+        state = self._state
+        is_trapped = state.counts[SPILL:] > _STEPS
+        self._trapped_for = self._trapped_for + 1 if is_trapped.any() else 0
+        if (state.accepted.tally[SPILL:SETUPS] <= self._shop.instant).all():
+            self._refuge, self._refuge_prices = _copy(state.trial), state.prices[SPILL:].copy()
+        elif self._refuge and self._trapped_for >= _PATIENCE:
+            self._state = state._replace(trial=_copy(self._refuge), accepted=_copy(self._refuge))
+            dearer = _DEARER * np.maximum(self._least_prices, self._refuge_prices)
+            self._least_prices[is_trapped], self._trapped_for = dearer[is_trapped], 0
+
+
+def _copy(draft: Draft) -> Draft:
+    return Draft(*(array.copy() for array in draft))
