@@ -16,8 +16,10 @@ from steelcp.problems.daily.formulations import time_indexed
 from steelcp.problems.daily.formulations.grid import Grid, refuse_if_large
 from steelcp.problems.daily.search import starts
 from steelcp.problems.daily.search.firming import EXTRA_SWEEPS, firm_up, make_valid
-from steelcp.problems.daily.search.prices import Prices, lagrangian_bound, scale_of, settle_prices
+from steelcp.problems.daily.search.prices import Prices
+from steelcp.problems.daily.search.relaxation import lagrangian_bound, settle_prices
 from steelcp.problems.daily.search.router import Router, layout_of
+from steelcp.problems.daily.search.scale import scale_of
 from steelcp.problems.daily.search.shortages import proven_shortages, stranded_orders
 from steelcp.problems.daily.task import DailyRun, Task
 
@@ -77,7 +79,7 @@ class Search:
         self._task, self._deadline, book = task, task.run.deadline, task.book
         choices = choices_of(book)
         self._router = Router(book, layout_of(book, choices), task.run.settings)
-        self._prices = Prices(book, scale_of(book))
+        self._prices = Prices.none(book.plant, scale_of(book))
         self._router.begin(starts.deferred(book))
         self._router.sweep(self._prices.tariff(1))
         if np.isinf(self._router.lengths).any():

@@ -6,21 +6,21 @@ so one of a minute is passed on like any other, until it finds room.
 """
 
 from collections.abc import Iterable
-from copy import copy
 from itertools import chain
 
 import numpy as np
 
 from steelcp.core.arrays import Floats
 from steelcp.problems.daily.book import Timetable
+from steelcp.problems.daily.networks import owners
 from steelcp.problems.daily.search.ledger import Tariff
 from steelcp.problems.daily.search.prices import Prices
 from steelcp.problems.daily.search.router import Router
 
 # At these shares of the sweeps: the stiffness, and the fine in the scale's costs.
 _SHARES = (0.0, 0.4, 1.0)
-_STIFFNESSES = (0.004, 0.3, 1.5)
-_FINES = (1e-5, 0.02, 0.7)
+_STIFFNESSES = (0.005, 0.3, 1.2)
+_FINES = (1e-5, 0.02, 0.6)
 # Prices follow their excesses a little, and drift back to where they proved the bound.
 _GAIN, _RETURN = 0.05, 0.02
 # A day's own fine grows by this share of the common one while it is overloaded, and then fades.
@@ -42,8 +42,10 @@ def firm_up(router: Router, settled: Prices, progress: Iterable[float], patience
 
 def make_valid(router: Router, settled: Prices, patience: int) -> Timetable:
     """Move orders only to end an overload or to lower the true cost."""
-    rigid = settled.tariff(_RIGID * float(settled.scale.minutes.max()) ** 2)
-    _make_room(router, rigid, settled.scale.minutes, patience)
+    scale = settled.scale
+    rigid = settled.for_true_carrying().tariff(_RIGID * scale.spread * scale.minutes.max() ** 2)
+    _make_room(router, rigid, scale.minutes, patience)
+    _defer_overloads(router)
     for _ in range(_POLISHING_SWEEPS):
         timetable = Timetable(router.timetable.node.copy(), router.timetable.day.copy())
         router.sweep(rigid, alone=True)
@@ -54,13 +56,15 @@ def make_valid(router: Router, settled: Prices, patience: int) -> Timetable:
 
 def _stiffen(router: Router, settled: Prices, progress: Iterable[float]) -> None:
     router.begin(router.timetable)
-    prices, excess = copy(settled), router.ledger.excess
+    prices, settled = settled.for_true_carrying(), settled.for_true_carrying()
+    excess = router.ledger.excess
     grudges = np.zeros_like(excess)
     for share, growth in chain(((each, 1.0) for each in progress), ((1.0, g) for g in _OVERTIME)):
         if growth > 1 and excess.max() <= 0:
             return
-        stiffness = _at(share, _STIFFNESSES)
-        fine = growth * _at(share, _FINES) * prices.scale.cost
+        stakes = prices.scale.spread**share
+        stiffness = stakes * _at(share, _STIFFNESSES)
+        fine = stakes * growth * _at(share, _FINES) * prices.scale.cost
         router.sweep(prices.tariff(stiffness)._replace(fines=fine + grudges))
         grudges = np.where(excess > 0, grudges + _GRUDGE * fine, _FADING * grudges)
         prices.move(excess, router.ledger.surplus, _GAIN * stiffness)
@@ -83,3 +87,18 @@ def _make_room(router: Router, rigid: Tariff, typical_minutes: Floats, patience:
             return
         growth = np.maximum(excess, nudge) * router.rng.random(excess.shape)
         shrunk = np.where(excess > 0, shrunk + growth, 0.9 * shrunk)
+
+
+def _defer_overloads(router: Router) -> None:
+    """The last resort, for an order whose own operations crowd each other out of a day."""
+    layout = router.layout
+    order_of = owners(layout.first_step)
+    while (excess := router.ledger.excess).max() > 0:
+        node, day = router.timetable
+        cells = layout.machine[node] * excess.shape[1] + day.clip(max=layout.days)
+        movable = (day <= layout.days) & np.isfinite(layout.deferring)[order_of]
+        steps = np.flatnonzero(movable & (excess.ravel()[cells] > 0))
+        if not len(steps):
+            return
+        leaving = order_of[steps[np.unique(cells[steps], return_index=True)[1]]]
+        router.begin(Timetable(node, np.where(np.isin(order_of, leaving), layout.days + 1, day)))

@@ -41,6 +41,7 @@ class Rates(NamedTuple):
     stiffness: Floats
     # 1 / (2 × stiffness), or 0 with no stiffness.
     give: Floats
+    # By row and column, like the price.
     low: Floats
     high: Floats
 
@@ -68,7 +69,7 @@ class Ledger(NamedTuple):
 @compiled_inline
 def charge_for_more(rates: Rates, row: int, column: int, excess: float, more: float) -> float:
     price, stiffness = rates.price[row, column], rates.stiffness[row]
-    low, high, after = rates.low[row], rates.high[row], excess + more
+    low, high, after = rates.low[row, column], rates.high[row], excess + more
     old = min(max(price + stiffness * excess, low), high)
     new = min(max(price + stiffness * after, low), high)
     rounding = (new - old) * (new + old - 2 * price) * rates.give[row]

@@ -8,8 +8,10 @@ import numpy as np
 from steelcp.core.arrays import Flags, Floats
 from steelcp.core.errors import quoted
 from steelcp.problems.daily.choices import Choices, choices_of
-from steelcp.problems.daily.search.prices import Prices, lagrangian_bound, scale_of, settle_prices
+from steelcp.problems.daily.search.prices import Prices
+from steelcp.problems.daily.search.relaxation import lagrangian_bound, settle_prices
 from steelcp.problems.daily.search.router import Router, layout_of
+from steelcp.problems.daily.search.scale import scale_of
 from steelcp.problems.daily.search.starts import deferred
 from steelcp.problems.daily.task import Task
 
@@ -28,7 +30,7 @@ def why_no_plan(task: Task) -> list[str]:
 def proven_shortages(task: Task) -> list[str]:
     """With every cost 0, a bound above 0 shows that no plan exists, and its prices show where."""
     router = _router_without_costs(task)
-    prices = Prices(router.book, scale_of(task.book)._replace(cost=1.0))
+    prices = Prices.none(router.book.plant, scale_of(router.book))
     router.sweep(prices.tariff(0))
     if np.isinf(router.lengths).any():
         return list(stranded_orders(task, router.lengths))
@@ -75,7 +77,9 @@ def _router_without_costs(task: Task) -> Router:
     free = replace(
         book,
         networks=book.networks._replace(arc_cost=0 * book.networks.arc_cost),
-        orders=book.orders._replace(earliness_cost=0 * book.orders.earliness_cost),
+        orders=book.orders._replace(
+            earliness_cost=np.zeros(book.size), lateness_cost=np.zeros(book.size)
+        ),
         plant=plant._replace(
             idle_cost=0 * plant.idle_cost, under_cost=no_flow_cost, over_cost=no_flow_cost
         ),
