@@ -1,7 +1,9 @@
-"""Writes a formulation's model of the first goal for another tool to solve."""
+"""Writes a formulation's model of one goal for another tool to solve."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from steelcp.api.choosing import choose
 from steelcp.api.registering import minizinc_heading
 from steelcp.backends.export import EXPORTERS
 from steelcp.core.deadline import Deadline
-from steelcp.core.errors import InputError
+from steelcp.core.errors import InputError, quoted
 from steelcp.core.problem import AUTO, Problem
 from steelcp.core.records import Instance
 from steelcp.core.run import Run, Settings
@@ -18,7 +20,9 @@ from steelcp.files.output import check_writable, output_format, write_atomically
 from steelcp.solving.formulation import Stage
 
 
-def export(instance: Instance, method: str, options: Mapping[str, Any], path: Path) -> list[Path]:
+def export(
+    instance: Instance, method: str, options: Mapping[str, Any], path: Path, goal: str | None
+) -> list[Path]:
     """Returns the files written: a `.mzn` comes with its `.dzn`."""
     problem = problems.planning(instance.problem, "model to export")
     extension = output_format(path, EXPORTERS)
@@ -34,7 +38,7 @@ def export(instance: Instance, method: str, options: Mapping[str, Any], path: Pa
         raise InputError(
             "there is nothing to model", " ".join(run.reasons[:1]) or "Order something."
         )
-    formulation = builders[kind](instance, Stage.of(run, run.goals.names[0]))
+    formulation = builders[kind](instance, _stage(run, goal))
     texts = exporters[kind](
         formulation.model, float(formulation.unit or formulation.scale), float(formulation.offset)
     )
@@ -48,6 +52,16 @@ def export(instance: Instance, method: str, options: Mapping[str, Any], path: Pa
     for each, text in texts.items():
         write_atomically(paths[each], text)
     return list(paths.values())
+
+
+def _stage(run: Run[Any, Any], goal: str | None) -> Stage[Any]:
+    """A later goal needs the earlier ones' values, which are known only where they should be 0."""
+    leading = run.goals.names[: run.goals.waived + 1]
+    goal = leading[0] if goal is None else goal
+    if goal not in leading:
+        fix = f"Use {' or '.join(leading)}."
+        raise InputError(f"the model cannot start with {quoted(goal)}", fix, place="--goal")
+    return replace(Stage.of(run, goal), ceilings=dict.fromkeys(run.earlier(goal), Fraction(0)))
 
 
 def _what_can(problem: Problem[Any, Any], extension: str) -> str:

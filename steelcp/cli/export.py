@@ -17,10 +17,13 @@ from steelcp.cli.common import PATH, instance_options, method_options, read_inst
 @click.option(
     "-o", "--output", required=True, type=PATH, help=".mzn (with its .dzn), .mps, .lp or .pb.txt."
 )
+@click.option("--goal", metavar="NAME", help="Rolling: `cost` models the plans that are on time.")
 @instance_options
-def command(path: str, method: str, options: dict[str, str], output: Path, **reading: Any) -> None:
+def command(
+    path: str, method: str, options: dict[str, str], output: Path, goal: str | None, **reading: Any
+) -> None:
     """Write a formulation's model of the first goal."""
     from steelcp.api.exporting import export
 
-    for written in export(read_instance(path, **reading), method, options, output):
+    for written in export(read_instance(path, **reading), method, options, output, goal):
         click.echo(f"Wrote {written}")
