@@ -7,7 +7,20 @@ from steelcp.core.errors import InputError
 
 @click.group("setup")
 def command() -> None:
-    """Install a program that a back end needs."""
+    """Prepare this machine: compile the kernels, or install MiniZinc."""
+
+
+@command.command()
+@click.argument("names", nargs=-1, metavar="[PROBLEM]...")
+def kernels(names: tuple[str, ...]) -> None:
+    """Compile the searches now, so that no solve spends its time limit on that."""
+    from steelcp import problems
+    from steelcp.api.kernels import compile_kernels
+
+    for problem in [problems.find(name) for name in names] or problems.every():
+        click.echo(f"{problem.name}: ", nl=False)
+        left = compile_kernels(problem)
+        click.echo(f"will compile on first use: {', '.join(left)}" if left else "ready")
 
 
 @command.command()

@@ -1,10 +1,8 @@
-"""Compiles a hot loop with numba."""
+"""Compiles a hot loop with numba, and tells when that is going on. numba loads on first use."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -12,21 +10,65 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Counting references to a tuple's arrays would cost more than most kernels' own work.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+_kernels: list[Any] = []
+_unsaved: list[str] = []
+_under_way: list[object] = []
+
 
 def compiled(function: F) -> F:
     """A kernel that Python calls. It allocates no arrays, and runs without the interpreter lock."""
+    import numba
+
+    _listen()
     try:
-        return cast("F", numba.njit(cache=True, **_OPTIONS)(function))
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         # No folder for the cache can be written.
-        return cast("F", numba.njit(**_OPTIONS)(function))
+        kernel = numba.njit(**_OPTIONS)(function)
+        _unsaved.append(function.__name__)
+    _kernels.append(kernel)
+    return cast("F", kernel)
 
 
 def compiled_part(function: F) -> F:
     """A function that only kernels call, which spares the time to compile its way into Python."""
+    from numba.extending import register_jitable
+
     return cast("F", register_jitable(**_OPTIONS)(function))
 
 
 def compiled_inline(function: F) -> F:
     """A part for an inner loop, where passing it its tuples of arrays would outweigh its work."""
+    from numba.extending import register_jitable
+
     return cast("F", register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling. Loading a kernel from the cache does not count."""
+    return bool(_under_way)
+
+
+def can_save_kernels() -> bool:
+    return not _unsaved
+
+
+def waiting_kernels(package: str) -> list[str]:
+    """The kernels of a package's imported modules that are neither compiled nor loaded yet."""
+    waiting = [kernel.py_func for kernel in _kernels if not kernel.signatures]
+    names = [f"{function.__module__}.{function.__name__}" for function in waiting]
+    return [name for name in names if name.startswith(f"{package}.")]
+
+
+@cache
+def _listen() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, started: object) -> None:
+            _under_way.append(started)
+
+        def on_end(self, ended: object) -> None:
+            _under_way.pop()
+
+    event.register("numba:compile", Listener())

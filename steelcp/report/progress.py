@@ -1,20 +1,32 @@
-"""The live line on standard error."""
+"""The live line on standard error, and the notice that a first run is compiling."""
 
 import shutil
 from typing import TextIO
 
+from steelcp.core.compiled import is_compiling
 from steelcp.core.numbers import show
 from steelcp.core.result import Progress
 
+COMPILING = (
+    "steelcp: compiling the search, as a first run must. That counts against the time limit;"
+    " `steelcp setup kernels` does it ahead.\n"
+)
+
 
 class ProgressLine:
-    """One line on a terminal, drawn over itself."""
+    """One line on a terminal, drawn over itself. Any other stream gets only the notice."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._drawn = 0
+        self._has_told = False
 
     def __call__(self, progress: Progress) -> None:
+        if is_compiling() and not self._has_told:
+            self.clear()
+            self._stream.write(COMPILING)
+            self._stream.flush()
+            self._has_told = True
         goal = progress.goal
         value = "no plan yet" if goal.value is None else f"best {show(goal.value)}"
         bound = "" if goal.bound is None else f", bound {show(goal.bound)}"
@@ -25,6 +37,8 @@ class ProgressLine:
         self._draw("")
 
     def _draw(self, line: str) -> None:
+        if not self._stream.isatty():
+            return
         line = line[: shutil.get_terminal_size().columns - 1]
         self._stream.write(f"\r{line.ljust(self._drawn)}\r")
         self._stream.flush()
