@@ -6,10 +6,12 @@ all widths of the material, so no fit is lost to rounding.
 """
 
 import math
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from steelcp.core.deadline import Deadline
@@ -22,6 +24,7 @@ from steelcp.problems.cutting.plan import Cut, CuttingPlan, Pattern
 # Stands for "no limit" on pieces and bars: more than any plan worth having can hold.
 UNLIMITED = MAX_PIECES * 10**6
 _STEPS_PER_LAYOUT = 30
+_LENGTHS_TO_COUNT = 8
 
 
 class Item(NamedTuple):
@@ -120,9 +123,15 @@ class Job:
             used[layout.bar] += times
         return used
 
+    def within_stock(self, runs: Runs) -> bool:
+        used: Counter[int] = Counter()
+        for layout, times in runs.items():
+            used[self.bars[layout.bar].row] += times
+        return all(used[row] <= available for row, available in self.available.items())
+
     def layouts(self, most: int, deadline: Deadline) -> list[Layout] | None:
         """All layouts that a best plan could use, or None if there are more than `most`."""
-        if self._listed is None and most > self._more_layouts_than:
+        if self._listed is None and most > self._more_layouts_than and most >= self._sure_layouts:
             listed: list[Layout] = []
             try:
                 for layout in self._every_layout(steps=_STEPS_PER_LAYOUT * most):
@@ -155,6 +164,17 @@ class Job:
             if bar is not None and +counts and not counts[-1]:
                 runs[Layout(bar, tuple(sorted((+counts).items())))] += pattern.runs
         return +runs
+
+    @cached_property
+    def _sure_layouts(self) -> int:
+        """A count without listing: any n lengths fit a bar if each is at most an nth of it."""
+        total = 0
+        for bar in self.bars:
+            low, capacity, max_lengths = bar.window
+            widths = [self.items[i].width for i in reversed(bar.items) if self.items[i].demand]
+            sizes = range(1, min(max_lengths, _LENGTHS_TO_COUNT) + 1) if low == 0 else ()
+            total += sum(math.comb(bisect_right(widths, capacity // n), n) for n in sizes)
+        return total
 
     def _pattern(self, layout: Layout, runs: int) -> Pattern:
         bar = self.bars[layout.bar]

@@ -1,11 +1,12 @@
-"""Works on one goal by column generation: a bound, dives, and a MIP to close the gap."""
+"""Works on one goal by column generation: a bound, dives, and a tree or a MIP for the gap."""
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from steelcp import backends
 from steelcp.problems.cutting.bounds import CuttingRun
 from steelcp.problems.cutting.job import Job, Layout, Runs
 from steelcp.problems.cutting.measures import limits, measure
-from steelcp.problems.cutting.search import greedy
+from steelcp.problems.cutting.search import greedy, tree
 from steelcp.problems.cutting.search.diving import dive, whole_part, without_excess
 from steelcp.problems.cutting.search.master import Master, Relaxed
-from steelcp.problems.cutting.search.pricing import TOLERANCE, Pricer
+from steelcp.problems.cutting.search.pricing import TOLERANCE, ListedPricer, Pricer
 from steelcp.problems.cutting.search.relaxation import Dual, Relaxation
 from steelcp.solving.goals import optimise
 
@@ -27,6 +28,11 @@ _LAYOUTS_FOR_A_SLOWER_MIP = 1500
 _LAYOUTS_PER_EFFORT = 4000
 _MOST_LAYOUTS_FOR_A_MIP = 50_000
 _DETOURS = 1
+_HEAD_START_OF_THE_DIVES = 0.1
+_SHARE_OF_THE_DIVES = 0.25
+_LEAST_EFFORT_OF_A_STEP = 1e-4
+# With one kind of bar, the tree closes most gaps sooner than a MIP does.
+_SHARE_OF_A_MIP_BESIDE_THE_TREE = 0.2
 
 
 class ColumnSearch:
@@ -42,18 +48,22 @@ class ColumnSearch:
         self._master = Master(self._relaxation, pricer, run.deadline)
         self._root: Dual | None = None
         self._latest: Relaxed | None = None
-        self._effort = 0.0
-        self._steps = self._search()
+        self._effort = self._tree_effort = 0.0
+        # A job that can be listed is done before the tree's kernels have loaded.
+        plain = run.best and not self._limits and not isinstance(pricer, ListedPricer)
+        branches = plain and tree.suits(self._job, self._goal)
+        self._mip_share = _SHARE_OF_A_MIP_BESIDE_THE_TREE if branches and self._one_bar else 1.0
+        self._steps = self._search_tree() if branches else self._search()
 
     def advance(self, effort: float) -> None:
-        self._effort, until = effort, self._master.effort + effort
+        self._effort, until = self._mip_share * effort, self._spent + effort
         for _ in self._steps:
             if self._finished():
                 return
-            if self._master.effort > until:
+            if self._spent > until:
                 break
         if self._root is not None:
-            self._close_gap(int(min(_LAYOUTS_PER_EFFORT * effort, _MOST_LAYOUTS_FOR_A_MIP)))
+            self._close_gap(int(min(_LAYOUTS_PER_EFFORT * self._effort, _MOST_LAYOUTS_FOR_A_MIP)))
         elif self._latest is not None:
             self._offer(whole_part(self._latest))
 
@@ -71,6 +81,14 @@ class ColumnSearch:
             return None
         incumbent = self._job.runs(self._run.best.plan) if self._run.best else {}
         return list(dict.fromkeys([*incumbent, *listed]))
+
+    @property
+    def _spent(self) -> float:
+        return self._master.effort + self._tree_effort
+
+    @property
+    def _one_bar(self) -> bool:
+        return len(self._job.bars) == 1
 
     def _finished(self) -> bool:
         proved = self._goal.steps_below(self._run.bound(self._name) or Fraction(0)) + 1
@@ -90,22 +108,62 @@ class ColumnSearch:
             self._master.add(self._job.runs(self._run.best.plan))
         for relaxed in self._master.solve(self._cutoff(), at_root=True):
             self._latest = relaxed
-            if self._can_prove:
-                self._run.prove(self._name, self._goal.value(relaxed.bound))
+            self._prove(relaxed.bound)
             yield
         self._root = relaxed.dual
-        yield from dive(self._master, self._cutoff, self._offer, 0, None)
-        self._close_gap(_LAYOUTS_FOR_A_QUICK_MIP)
-        dives, until = self._shaken_dives(), self._master.effort + _EFFORT_BEFORE_A_SLOWER_MIP
-        while self._master.effort < until:
-            yield next(dives)
-        self._close_gap(_LAYOUTS_FOR_A_SLOWER_MIP)
-        yield from dives
+        dive_once = partial(dive, self._master, self._cutoff, self._offer)
+        yield from dive_once(0, None)
+        yield from self._with_mips(self._shaken(dive_once))
 
-    def _shaken_dives(self) -> Iterator[None]:
+    def _search_tree(self) -> Iterator[None]:
+        from steelcp.problems.cutting.search.tree.bounding import Bounder
+        from steelcp.problems.cutting.search.tree.node import Node
+        from steelcp.problems.cutting.search.tree.search import Tree
+
+        run, job, prices = self._run, self._job, self._relaxation.prices_by_width()
+        bounder = Bounder(job, self._goal, run.deadline)
+        start = Node.root(job, job.runs(run.best.plan) if run.best else {}, prices)
+        root, steps = bounder.solve(start, self._cutoff(), at_root=True)
+        self._prove(steps)
+        self._root = self._master.dual(root.prices_by_item(len(prices)))
+        yield
+        search = Tree(bounder, self._cutoff, self._offer)
+
+        def proof() -> Iterator[None]:
+            if (yield from search.exhaust(root)) and self._can_prove:
+                run.prove(self._name, run.value(self._name) or 0)
+
+        def steps_in_turn() -> Iterator[None]:
+            dive_once = partial(search.dive, root)
+            dives = chain(dive_once(_DETOURS, None), self._shaken(dive_once))
+            head_start = _HEAD_START_OF_THE_DIVES + 2 * bounder.effort
+            while self._tree_effort < head_start:
+                yield next(dives)
+            self._master.add(map(root.layout, range(len(root.columns))))
+            yield from self._with_mips(_in_turn(proof(), dives, lambda: bounder.effort))
+
+        for _ in steps_in_turn():
+            self._tree_effort = max(bounder.effort, self._tree_effort + _LEAST_EFFORT_OF_A_STEP)
+            yield
+
+    def _prove(self, steps: int) -> None:
+        if self._can_prove:
+            self._run.prove(self._name, self._goal.value(steps))
+
+    def _with_mips(self, steps: Iterator[None]) -> Iterator[None]:
+        if self._mip_share == 1:
+            self._close_gap(_LAYOUTS_FOR_A_QUICK_MIP)
+            until = self._spent + _EFFORT_BEFORE_A_SLOWER_MIP
+            while self._spent < until:
+                yield next(steps)
+            self._close_gap(_LAYOUTS_FOR_A_SLOWER_MIP)
+        yield from steps
+
+    def _shaken(self, dive_once: Callable[[int, random.Random], Iterator[None]]) -> Iterator[None]:
         rng = random.Random(self._run.settings.seed)
         while True:
-            yield from dive(self._master, self._cutoff, self._offer, _DETOURS, rng)
+            yield from dive_once(_DETOURS, rng)
+            yield
 
     def _find_fractional_plan(self) -> Iterator[None]:
         """With nothing to pay but the artificial columns, a bound above 0 rules out any plan."""
@@ -125,7 +183,7 @@ class ColumnSearch:
         if whole := greedy.complete(job, self._goal, kept):
             totals = job.used(whole), job.made(whole)
             allowed = all(limit.measure.steps(*totals) <= limit.steps for limit in self._limits)
-            if allowed and self._goal.steps(*totals) <= self._cutoff():
+            if allowed and job.within_stock(whole) and self._goal.steps(*totals) <= self._cutoff():
                 self._run.offer(job.plan(whole))
 
     def _close_gap(self, most: int) -> None:
@@ -140,3 +198,16 @@ class ColumnSearch:
             layouts = at_hand if listed is None else listed
             build = partial(build_over, layouts=layouts, exact=listed is not None)
             optimise(self._run, self._name, build, backends.find("highs"), self._effort)
+
+
+def _in_turn(
+    proof: Iterator[None], dives: Iterator[None], spent: Callable[[], float]
+) -> Iterator[None]:
+    began, on_dives = spent(), 0.0
+    for _ in proof:
+        yield
+        while on_dives < _SHARE_OF_THE_DIVES * ((before := spent()) - began):
+            next(dives)
+            on_dives += max(spent() - before, _LEAST_EFFORT_OF_A_STEP)
+            yield
+    yield from dives

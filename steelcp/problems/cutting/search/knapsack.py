@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelcp.core.arrays import Floats, Integers
+from steelcp.core.arrays import Flags, Floats, Integers
 from steelcp.core.compiled import compiled, compiled_part
 from steelcp.problems.cutting.fillings import Window
 
@@ -29,6 +29,8 @@ class Knapsack(NamedTuple):
     widths: Integers
     limits: Integers
     profits: Floats
+    # The pairs of items that may not share a bar, which the table ignores. Empty if none.
+    clashes: Flags
     # By lengths still allowed, first item and room in cells. One layer if lengths are free.
     table: Floats
     cell: int
@@ -107,6 +109,14 @@ def _first_that_fits(sack: Knapsack, item: int, room: int) -> int:
 
 
 @compiled_part
+def _clashes(sack: Knapsack, item: int, taken: Integers, depth: int) -> bool:
+    place = 0 if len(sack.clashes) else depth
+    while place < depth and not sack.clashes[item, taken[place]]:
+        place += 1
+    return place < depth
+
+
+@compiled_part
 def _best_step(
     sack: Knapsack, first: int, end: int, room: int, lengths: int
 ) -> tuple[int, int, float]:
@@ -133,6 +143,8 @@ def descend(sack: Knapsack, window: Window, floor: float, found: Found) -> int:
         if rating <= floor:
             continue
         while item >= 0 and (depth == 0 or rating >= 0 or window.capacity - room < window.min_load):
+            if _clashes(sack, item, found.items[kept], depth):
+                break
             found.items[kept, depth], found.counts[kept, depth] = item, count
             room, profit = room - count * sack.widths[item], profit + count * sack.profits[item]
             depth += 1
@@ -175,6 +187,8 @@ def search(
                 depth -= 1
                 continue
             counts[depth] = min(sack.limits[item], room // sack.widths[item])
+            if _clashes(sack, item, items, depth):
+                counts[depth] = 0
         item, count = items[depth], counts[depth]
         room, profit = room - count * sack.widths[item], profits[depth] + count * sack.profits[item]
         if count == 0 or profit + best_from(sack, item + 1, room, lengths - 1) <= floor:

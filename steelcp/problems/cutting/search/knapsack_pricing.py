@@ -1,11 +1,13 @@
 """Pricing by compiled knapsacks, one for each material."""
 
-from itertools import accumulate
+from collections.abc import Sequence
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from steelcp.core.arrays import Integers
+from steelcp.core.arrays import Flags, Floats, Indices, Integers
+from steelcp.problems.cutting.fillings import Window
 from steelcp.problems.cutting.job import Job, Layout, Material
 from steelcp.problems.cutting.search import knapsack
 from steelcp.problems.cutting.search.knapsack import Found, Knapsack, Path
@@ -26,93 +28,138 @@ _EFFORT_PER_NODE = 1e-8
 
 class KnapsackPricer:
     def __init__(self, job: Job) -> None:
-        self._materials = [_MaterialPricer(job, material) for material in job.materials]
+        self._pricers = {
+            material: MaterialPricer(
+                np.array([job.items[item].width for item in material.items], np.int64),
+                [job.bars[bar].window for bar in material.bars],
+            )
+            for material in job.materials
+        }
 
     @property
     def effort(self) -> float:
-        return sum(material.effort for material in self._materials)
+        return sum(pricer.effort for pricer in self._pricers.values())
 
     def price(self, market: Market, *, insist: bool) -> Priced:
-        priced = [material.price(market, insist) for material in self._materials]
-        layouts = [layout for each in priced for layout in each.layouts]
-        return Priced(layouts, np.concatenate([each.best for each in priced]))
+        layouts: list[Layout] = []
+        bests = []
+        for material, pricer in self._pricers.items():
+            found, best = pricer.price(_share(market, material), insist=insist)
+            layouts += found.layouts(material)
+            bests.append(best)
+        return Priced(layouts, np.concatenate(bests))
 
     def listing(self, market: Market, most: int) -> list[Layout] | None:
         layouts: list[Layout] = []
-        for material in self._materials:
-            listed = material.listing(market, most - len(layouts))
-            if listed is None:
+        for material, pricer in self._pricers.items():
+            found = pricer.listing(_share(market, material), most - len(layouts))
+            if found is None:
                 return None
-            layouts += listed
+            layouts += found.layouts(material)
         return layouts
 
 
-class _Gain(NamedTuple):
-    gain: float
-    bar: int
+def _share(market: Market, material: Material) -> Market:
+    items, bars = (slice(each.start, each.stop) for each in (material.items, material.bars))
+    return Market(market.profits[items], market.limits[items], market.bar_prices[bars])
+
+
+class Fillings(NamedTuple):
+    """One a row, by a material's own numbering. A row's unused places have a count of 0."""
+
+    gains: Floats
+    bars: Integers
     items: Integers
     counts: Integers
 
+    def layouts(self, material: Material) -> list[Layout]:
+        bars, items = self.bars + material.bars.start, self.items + material.items.start
+        rows = zip(bars.tolist(), items.tolist(), self.counts.tolist(), strict=True)
+        return [
+            Layout(bar, tuple([cut for cut in zip(each, counts, strict=True) if cut[1]]))
+            for bar, each, counts in rows
+        ]
 
-class _MaterialPricer:
+    def dense(self, items: int, bars: int) -> Indices:
+        """A count for each item, then a 1 for the kind of bar."""
+        columns = np.zeros((len(self.bars), items + bars), np.int32)
+        rows, places = self.counts.nonzero()
+        columns[rows, self.items[rows, places]] = self.counts[rows, places]
+        columns[np.arange(len(self.bars)), items + self.bars] = 1
+        return columns
+
+
+def _first_rows(found: Found, rows: int, bar: int, price: float) -> Fillings:
+    gains, bars = found.profits[:rows] - price, np.full(rows, bar)
+    return Fillings(gains, bars, found.items[:rows].copy(), found.counts[:rows].copy())
+
+
+def _joined(parts: Sequence[Fillings]) -> Fillings:
+    return Fillings(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class MaterialPricer:
     """One table serves all of a material's kinds of bar."""
 
-    def __init__(self, job: Job, material: Material) -> None:
+    def __init__(
+        self, widths: Integers, windows: Sequence[Window], clashes: Flags | None = None
+    ) -> None:
         self.effort = 0.0
-        self._items = slice(material.items.start, material.items.stop)
-        self._widths = np.array([item.width for item in job.items[self._items]], np.int64)
-        windows = {bar: job.bars[bar].window for bar in material.bars}
-        self._capacity = max(window.capacity for window in windows.values())
+        self._widths = widths
+        self._clashes = np.zeros((0, 0), np.bool_) if clashes is None else clashes
+        self._capacity = max(window.capacity for window in windows)
         # No bar holds more distinct lengths than the narrowest items give.
-        holds = sum(load <= self._capacity for load in accumulate(self._widths.tolist()[::-1]))
-        self._depth = min(windows[material.bars.start].max_lengths, holds)
-        self._layers = self._depth + 1 if self._depth < min(holds, _MAX_LAYERS) else 1
-        self._windows = {bar: w._replace(max_lengths=self._depth) for bar, w in windows.items()}
-        self._found = self._room_for(max(len(self._widths), _MIN_ROWS))
-        items, counts, rooms = np.zeros((3, self._depth + 1), np.int64)
-        self._path = Path(items, counts, rooms, np.zeros(self._depth + 1))
+        loads = accumulate(widths.tolist()[::-1])
+        holds = sum(1 for _ in takewhile(self._capacity.__ge__, loads))
+        self.depth = max(1, min(windows[0].max_lengths, holds))
+        self._layers = self.depth + 1 if self.depth < min(holds, _MAX_LAYERS) else 1
+        self._windows = [window._replace(max_lengths=self.depth) for window in windows]
+        self._found = self._room_for(max(len(widths), _MIN_ROWS))
+        self._nothing = _first_rows(self._found, 0, 0, 0.0)
+        items, counts, rooms = np.zeros((3, self.depth + 1), np.int64)
+        self._path = Path(items, counts, rooms, np.zeros(self.depth + 1))
 
-    def price(self, market: Market, insist: bool) -> Priced:
+    def price(self, market: Market, *, insist: bool) -> tuple[Fillings, Floats]:
+        """Some fillings that beat their bar's price, and at least each bar's best profit."""
         tries = [(_CELLS, _NODES)] + insist * [(_MAX_TABLE_SIZE, _NODES_TO_INSIST)]
-        gains: list[_Gain] = []
+        parts = [self._nothing]
         for cells, nodes in tries:
             sack = self._filled(market, cells)
-            prices = [(bar, float(market.bar_prices[bar])) for bar in self._windows]
-            best = [self._price_bar(sack, bar, price, nodes, gains) for bar, price in prices]
-            if gains or all(b <= p + 2 * TOLERANCE for b, (_, p) in zip(best, prices, strict=True)):
+            prices = enumerate(market.bar_prices.tolist())
+            best = np.array([self._price_bar(sack, *each, nodes, parts) for each in prices])
+            if len(parts) > 1 or (best <= market.bar_prices + 2 * TOLERANCE).all():
                 break
-        gains.sort(key=lambda each: -each.gain)
-        chosen = gains[: columns_per_pricing(len(self._widths))]
-        return Priced([self._layout(*each[1:]) for each in chosen], np.array(best))
+        found = _joined(parts)
+        chosen = np.argsort(-found.gains, kind="stable")[: columns_per_pricing(len(self._widths))]
+        return Fillings(*(each[chosen] for each in found)), best
 
-    def listing(self, market: Market, most: int) -> list[Layout] | None:
+    def listing(self, market: Market, most: int) -> Fillings | None:
         sack, found = self._filled(market, 8 * _CELLS), self._room_for(most)
-        layouts: list[Layout] = []
-        for bar in self._windows:
-            floor = float(market.bar_prices[bar])
+        parts = [self._nothing]
+        for bar, floor in enumerate(market.bar_prices.tolist()):
             kept, finished = self._search(sack, bar, floor, _NODES_TO_LIST, found, rising=False)
-            if not finished or len(layouts) + kept > most:
+            most -= kept
+            if not finished or most < 0:
                 return None
-            layouts += [self._layout(bar, found.items[n], found.counts[n]) for n in range(kept)]
-        return layouts
+            parts.append(_first_rows(found, kept, bar, floor))
+        return _joined(parts)
 
     def _price_bar(
-        self, sack: Knapsack, bar: int, price: float, nodes: int, gains: list[_Gain]
+        self, sack: Knapsack, bar: int, price: float, nodes: int, parts: list[Fillings]
     ) -> float:
-        """Add the layouts that beat the price to `gains`. Returns at least the best profit."""
+        """Add the fillings that beat the price to `parts`. Returns at least the best profit."""
         window, found = self._windows[bar], self._found
         # Rounded widths overrate a bar; the best profit per width does not.
         by_width = max(0.0, (sack.profits / sack.widths)[sack.limits > 0].max(initial=0))
-        by_table = knapsack.best_from(sack, 0, window.capacity, self._depth)
+        by_table = knapsack.best_from(sack, 0, window.capacity, self.depth)
         ceiling, floor = min(by_table, by_width * window.capacity), price + TOLERANCE
         if ceiling <= floor:
             return ceiling
 
         def keep(rows: int) -> float:
-            profits = found.profits[:rows].tolist()
-            items, counts = found.items[:rows].copy(), found.counts[:rows].copy()
-            gains.extend(_Gain(profits[n] - price, bar, items[n], counts[n]) for n in range(rows))
-            return float(max([floor, *profits]))
+            if rows:
+                parts.append(_first_rows(found, rows, bar, price))
+            return float(found.profits[:rows].max(initial=floor))
 
         # The search would follow every tie with the best filling, if rounding let it.
         floor = keep(knapsack.descend(sack, window, floor, found)) + 1e-12
@@ -132,9 +179,11 @@ class _MaterialPricer:
         cell = self._capacity // min(cells, _MAX_TABLE_SIZE // (rows * self._layers)) + 1
         cells = self._capacity // cell + 1
         table = np.empty((self._layers, rows, cells))
-        limits = np.minimum(market.limits[self._items], self._capacity // self._widths)
-        sack = Knapsack(self._widths, limits, market.profits[self._items], table, cell, self._path)
-        slack = max(window.capacity - window.min_load for window in self._windows.values()) // cell
+        limits = np.minimum(market.limits, self._capacity // self._widths)
+        sack = Knapsack(
+            self._widths, limits, market.profits, self._clashes, table, cell, self._path
+        )
+        slack = max(window.capacity - window.min_load for window in self._windows) // cell
         if cell > 1:
             # Rounding down can lose a cell for each piece.
             slack += self._capacity // int(self._widths[-1]) + 1
@@ -143,9 +192,5 @@ class _MaterialPricer:
         return sack
 
     def _room_for(self, rows: int) -> Found:
-        shape = (rows, self._depth)
+        shape = (rows, self.depth)
         return Found(np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros(rows))
-
-    def _layout(self, bar: int, items: Integers, counts: Integers) -> Layout:
-        pairs = zip(items.tolist(), counts.tolist(), strict=True)
-        return Layout(bar, tuple([(self._items.start + item, n) for item, n in pairs if n]))

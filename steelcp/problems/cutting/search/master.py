@@ -86,6 +86,10 @@ class Master:
             if converged or not added or relaxed.bound > cutoff:
                 return
 
+    def dual(self, prices: Floats) -> Dual:
+        """What prices from elsewhere prove."""
+        return self._price(prices, insist=False)[1]
+
     def _solve_lp(self) -> LpSolution:
         solution = self._lp.solve()
         rows = len(solution.duals)

@@ -16,7 +16,7 @@ from steelcp.problems.cutting.job import UNLIMITED, Job, Layout, Runs
 from steelcp.problems.cutting.measures import Limit, Measure
 from steelcp.problems.cutting.search.pricing import TOLERANCE, Market
 
-_ROUNDING_MARGIN = 1e-11
+ROUNDING_MARGIN = 1e-11
 # Stands for the profit of a kind of bar that has no layout left.
 _NO_PROFIT = -1e6
 
@@ -134,6 +134,6 @@ class Relaxation:
         # Every bar of a best plan holds a piece that is needed, which limits the unlimited ones.
         pieces = np.add.reduceat(self._needed, self._first_items)
         unlimited = np.minimum.reduceat(np.where(self._limited, 0, losses), self._first_bars)
-        margin = _ROUNDING_MARGIN * (np.abs(terms).sum() + pieces.sum())
+        margin = ROUNDING_MARGIN * (np.abs(terms).sum() + pieces.sum())
         bound = float(terms.sum() + unlimited @ pieces - margin)
         return Dual(prices, bound, bar_costs - self._by_bar(by_row))

@@ -1,0 +1,133 @@
+"""What is left to cut at a node of the tree, and the ways to narrow it."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from steelcp.core.arrays import Flags, Floats, Indices, Integers
+from steelcp.problems.cutting.job import Job, Layout, Runs
+
+WHOLE = 1e-5
+
+
+@dataclass(frozen=True)
+class Node:
+    """Its items, widest first, are pieces or bundles of pieces that must share a bar."""
+
+    widths: Integers
+    # For each item, the job's items that it is made of.
+    bundles: tuple[tuple[int, ...], ...]
+    # The pairs of items that may not share a bar.
+    clashes: Flags
+    # The pieces needed of each item, then the bars left of each kind.
+    wanted: Integers
+    fixed: Counter[Layout]
+    # What the parent's LP ended on: layouts in the shape of `wanted`, their runs, and prices.
+    columns: Indices
+    runs: Floats
+    prices: Floats
+
+    @classmethod
+    def root(cls, job: Job, start: Runs, prices: Floats) -> Self:
+        items = len(job.items)
+        columns = np.zeros((len(start), items + len(job.bars)), np.int32)
+        for column, layout in zip(columns, start, strict=True):
+            column[items + layout.bar] = 1
+            for item, count in layout.counts:
+                column[item] = count
+        node = cls(
+            widths=np.array([item.width for item in job.items], np.int64),
+            bundles=tuple((item,) for item in range(items)),
+            clashes=np.zeros((items, items), np.bool_),
+            wanted=np.array([*(i.demand for i in job.items), *(b.most for b in job.bars)]),
+            fixed=Counter(),
+            columns=columns,
+            runs=np.array(list(start.values()), np.float64),
+            prices=prices[:items],
+        )
+        return node._tidied()
+
+    @property
+    def needed(self) -> Integers:
+        return self.wanted[: len(self.widths)]
+
+    @property
+    def whole_runs(self) -> Integers:
+        return np.floor(self.runs + WHOLE).clip(0).astype(np.int64)
+
+    def prices_by_item(self, size: int) -> Floats:
+        """At the root: the prices in the job's numbering, and zeros up to this size."""
+        prices = np.zeros(size)
+        prices[[item for (item,) in self.bundles]] = self.prices
+        return prices
+
+    def layout(self, column: int) -> Layout:
+        entries = self.columns[column]
+        *items, bar = np.flatnonzero(entries).tolist()
+        counts: dict[int, int] = {}
+        for item in items:
+            for piece in self.bundles[item]:
+                counts[piece] = counts.get(piece, 0) + int(entries[item])
+        return Layout(bar - len(self.widths), tuple(sorted(counts.items())))
+
+    def with_runs(self, runs: Integers) -> Counter[Layout]:
+        """The fixed runs and these, by column."""
+        total = self.fixed.copy()
+        for column in np.flatnonzero(runs).tolist():
+            total[self.layout(column)] += int(runs[column])
+        return total
+
+    def fixing(self, runs: Integers) -> Self:
+        chosen = np.flatnonzero(runs)
+        wanted = np.maximum(self.wanted - runs[chosen] @ self.columns[chosen], 0)
+        return replace(self, wanted=wanted, fixed=self.with_runs(runs))._tidied()
+
+    def apart(self, one: int, other: int) -> Self:
+        """No bar holds both items; or two of it, if they are the same."""
+        clashes, kept = self.clashes.copy(), ~self._holding(one, other)
+        clashes[one, other] = clashes[other, one] = True
+        return replace(self, clashes=clashes, columns=self.columns[kept], runs=self.runs[kept])
+
+    def together(self, one: int, other: int) -> Self:
+        """A piece of each item becomes one bundle, which keeps the clashes of both."""
+        items, holding = len(self.widths), self._holding(one, other)
+        change = np.zeros(len(self.wanted) + 1, np.int32)
+        np.add.at(change, [one, other, items], [-1, -1, 1])
+        columns = np.insert(self.columns, items, 0, axis=1)
+        clashes = np.zeros((items + 1, items + 1), np.bool_)
+        clashes[:items, :items] = self.clashes
+        clashes[items] = clashes[:, items] = clashes[one] | clashes[other]
+        bundled = replace(
+            self,
+            widths=np.append(self.widths, self.widths[one] + self.widths[other]),
+            bundles=(*self.bundles, self.bundles[one] + self.bundles[other]),
+            clashes=clashes,
+            wanted=np.insert(self.wanted, items, 0) + change,
+            columns=np.concatenate((columns[holding] + change, columns)),
+            runs=np.concatenate((self.runs[holding], self.runs)),
+            prices=np.append(self.prices, self.prices[one] + self.prices[other]),
+        )
+        return bundled._tidied()
+
+    def _holding(self, one: int, other: int) -> Flags:
+        holding: Flags = (self.columns[:, one] > 0) & (self.columns[:, other] > int(one == other))
+        return holding
+
+    def _tidied(self) -> Self:
+        """Without the items that are done and the columns that make too much."""
+        items = np.flatnonzero(self.needed)
+        items = items[np.argsort(-self.widths[items], kind="stable")]
+        rows = np.concatenate((items, np.arange(len(self.widths), len(self.wanted))))
+        usable = (self.columns <= self.wanted.astype(np.int32)).all(axis=1)
+        return replace(
+            self,
+            widths=self.widths[items],
+            bundles=tuple([self.bundles[item] for item in items.tolist()]),
+            clashes=self.clashes[items].take(items, axis=1),
+            wanted=self.wanted[rows],
+            columns=self.columns[usable].take(rows, axis=1),
+            runs=self.runs[usable],
+            prices=self.prices[items],
+        )
