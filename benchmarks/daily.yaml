@@ -1,5 +1,6 @@
 description: Debels and Vanhoucke's five sizes with every variant of their scheme, and their cost sweep.
 time_limit: 60
+threads: 2
 experiments:
   - name: sizes
     instances:
@@ -9,7 +10,10 @@ experiments:
     methods:
       - auto
       - method: sgs
+        name: sgs
         options:
+          # The time limit ends a variant, not the paper's 100 schedules.
+          schedules: 100000
           assignment: [random, cheapest, load-aware, local-search]
           knapsack: [exact, greedy]
     short:

@@ -70,12 +70,14 @@ def _solve(job: Job, scratch: Scratch, deadline: Deadline) -> dict[str, Any]:
     result = carry_out(read(scratch.instance), order, deadline, None)
     scratch.result.write_bytes(encoded(json_format.dumps(result.to_dict())))
     repriced = check(read(scratch.unscaled), result) if job.unscaled and result.plan else None
+    estimated = result.estimate.overall if result.estimate else {}
     return {
         "status": result.status,
         "message": " ".join(result.reasons[:1]),
         "goals": [asdict(goal) for goal in result.goals],
         "figures": result.figures,
         "unscaled_figures": repriced.figures if repriced else None,
+        "intervals": {name: each.interval for name, each in estimated.items() if each.interval},
         "trace": result.run.trace,
         "seconds": result.seconds,
     }

@@ -66,8 +66,14 @@ def _files(source: Source, setup: Setup, folder: Path) -> Iterator[Origin]:
         except OSError as error:
             cause = f"cannot be read: {error.strerror}"
             raise InputError(cause, "Check the path.", source=str(path)) from None
-        make = partial(read, path, overrides=setup.set)
-        yield Origin(instance_name(path), path.resolve().parent.name, source, recipe, make)
+        for settings in combinations(source.settings):
+            name, make = instance_name(path), partial(read, path, overrides=setup.set | settings)
+            group = path.resolve().parent.name
+            yield Origin(_named(name, settings), group, source, [recipe, settings], make)
+
+
+def _named(name: str, settings: Mapping[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in settings.items())])
 
 
 def _matches(text: str, folder: Path) -> list[Path]:
@@ -96,7 +102,7 @@ def _generated(source: Source, setup: Setup) -> Iterator[Origin]:
     require_within(len(grid) * len(source.seeds), MAX_RUNS, "instances", "settings")
     for settings in grid:
         recipe = validate(problem.recipe_type, settings, within=["settings"])
-        group = " ".join([problem.name, *(f"{key}={value}" for key, value in settings.items())])
+        group = _named(problem.name, settings)
         for seed in source.seeds:
             how = [problem.name, recipe.model_dump(), seed]
             yield Origin(f"{group} #{seed}", group, source, how, partial(make, recipe, seed))

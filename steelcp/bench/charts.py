@@ -65,7 +65,7 @@ class Chart:
 
 def profile(rows: Sequence[Row], measure: Callable[[Row], float | None]) -> dict[str, Points]:
     """Dolan and Moré (2002): the percentage of trials within each factor of the best method."""
-    trials = grouped(rows, lambda row: (row.instance, row.run.job.seed))
+    trials = grouped(rows, lambda row: row.trial)
     ratios: dict[str, list[float]] = {row.label: [] for row in rows}
     for rivals in trials.values():
         measured = ((row.label, measure(row)) for row in rivals)

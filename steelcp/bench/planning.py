@@ -1,6 +1,6 @@
 """From a suite to the jobs of its runs. Whatever is wrong with it shows here, before any run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from steelcp.api.solving import Order
@@ -10,7 +10,7 @@ from steelcp.bench.contenders import contenders
 from steelcp.bench.own_code import Bundle
 from steelcp.bench.records import Entry, Experiment, Job, Manifest
 from steelcp.bench.store import Store
-from steelcp.bench.suite import MAX_RUNS, Setup, Suite
+from steelcp.bench.suite import MAX_RUNS, MethodChoice, Setup, Suite
 from steelcp.core.errors import InputError, naming_source, quoted
 from steelcp.core.numbers import plain
 from steelcp.core.problem import AUTO
@@ -34,15 +34,17 @@ class Plan:
 
 def plan(suite: Suite, store: Store) -> Plan:
     own, maker, experiments = _own_methods(suite), CaseMaker(store), []
+    joining = _unlisted(own, suite)
     for name, setup in suite.experiments.items():
         try:
             with naming_source(suite.source):
-                entries = tuple(_entries(setup, suite, maker, own))
+                entries = tuple(_entries(setup, suite, maker, own, joining))
         except InputError as error:
             if len(suite.experiments) > 1 and error.source == suite.source:
                 error.place = ": ".join(filter(None, (name, error.place)))
             raise
         experiments.append(Experiment(name=name, figures=setup.figures, entries=entries))
+    _require_use({key: own[key] for key in joining}, experiments)
     manifest = Manifest(
         suite=suite.name,
         description=suite.description,
@@ -63,7 +65,27 @@ def _own_methods(suite: Suite) -> OwnMethods:
     return own
 
 
-def _entries(setup: Setup, suite: Suite, maker: CaseMaker, own: OwnMethods) -> Iterator[Entry]:
+def _unlisted(own: OwnMethods, suite: Suite) -> list[tuple[str, str]]:
+    """The formulations of each loaded file that the suite names none of, which join unasked."""
+    named = {bundle.id for (_, name), bundle in own.items() if name in suite.methods}
+    return [key for key, bundle in own.items() if bundle.id not in named]
+
+
+def _require_use(own: OwnMethods, experiments: Sequence[Experiment]) -> None:
+    used = {entry.job.code for each in experiments for entry in each.entries}
+    for (problem, _), bundle in own.items():
+        if bundle.id not in used:
+            cause = f"it is for {problem}, and no instance is"
+            raise InputError(cause, "Add one, or leave the file out.", source=bundle.main)
+
+
+def _entries(
+    setup: Setup,
+    suite: Suite,
+    maker: CaseMaker,
+    own: OwnMethods,
+    joining: Sequence[tuple[str, str]],
+) -> Iterator[Entry]:
     limit = plain(setup.time_limit)
     require_unique(map(str, setup.seeds), "seeds")
     Order(AUTO, AUTO, limit, setup.threads, max(setup.seeds))
@@ -71,7 +93,10 @@ def _entries(setup: Setup, suite: Suite, maker: CaseMaker, own: OwnMethods) -> I
     repeats = len(setup.seeds) * (sum(map(len, setup.sweep.values())) or 1)
     require_within(len(listed) * repeats * len(setup.methods), MAX_RUNS, "runs", "")
     cases = list(maker.cases(setup, listed, suite.folder))
-    by_problem = contenders(setup, dict.fromkeys(case.instance.problem for case, _ in cases))
+    present = dict.fromkeys(case.instance.problem for case, _ in cases)
+    names = dict.fromkeys(name for problem, name in joining if problem in present)
+    added = [MethodChoice(method=name) for name in names]
+    by_problem = contenders(setup.trusted_copy(methods=(*setup.methods, *added)), present)
     most = max(map(len, by_problem.values()))
     require_within(len(listed) * repeats * most, MAX_RUNS, "runs", "")
     for case, unscaled in cases:

@@ -130,6 +130,8 @@ class Answer(Record):
     goals: tuple[Goal, ...] = ()
     figures: dict[str, Amount] = Field(default_factory=dict)
     unscaled_figures: dict[str, Amount] | None = None
+    # For an estimate that was sampled: each figure's 95% interval.
+    intervals: dict[str, tuple[float, float]] = Field(default_factory=dict)
     trace: tuple[tuple[float, Amount | None, Amount | None], ...] = ()
     seconds: float | None = None
     compile_seconds: float = 0

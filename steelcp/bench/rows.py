@@ -54,6 +54,10 @@ class Row:
         return self.case.name + (f" ({scaling.fields} × {show(scaling.factor)})" if scaling else "")
 
     @property
+    def trial(self) -> tuple[str, int]:
+        return self.instance, self.run.job.seed
+
+    @property
     def title(self) -> str:
         seed = self.run.job.seed
         return f"{self.label} on {self.instance}" + (f", seed {seed}" if seed else "")
@@ -174,6 +178,12 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
     for row in rows:
         groups[key(row)].append(row)
     return dict(groups)
+
+
+def paired(own: Iterable[Row], others: Iterable[Row]) -> list[tuple[Row, Row]]:
+    """The runs of two methods on the same instance and seed."""
+    by_trial = {row.trial: row for row in own}
+    return [(by_trial[row.trial], row) for row in others if row.trial in by_trial]
 
 
 def read_results(store: Store) -> list[Results]:

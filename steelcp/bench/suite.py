@@ -46,6 +46,7 @@ class Source(Record):
 
     file: Text | None = None
     generate: Text | None = None
+    # The generator's options, or fields to replace in the file.
     settings: Grid = Field(default_factory=dict)
     seeds: Seeds = (0,)
     reference: Real | None = None
@@ -56,7 +57,7 @@ class Source(Record):
     def _refuse_unused_fields(self) -> Self:
         if (self.file is None) == (self.generate is None):
             raise InputError("an instance comes from `file` or from `generate`", "Give just one.")
-        needs = {"generate": ("settings", "seeds"), "reference": ("figure", "proven")}
+        needs = {"generate": ("seeds",), "reference": ("figure", "proven")}
         for needed, fields in needs.items():
             for field in self.model_fields_set.intersection(fields):
                 if getattr(self, needed) is None:
@@ -117,6 +118,8 @@ class Suite:
     folder: Path
     load: tuple[Path, ...]
     experiments: Mapping[str, Setup]
+    # Every method that the suite names, also in the experiments that are left out.
+    methods: frozenset[str]
 
 
 def shipped_suites() -> dict[str, Path]:
@@ -149,7 +152,10 @@ def read_suite(
             cause = f"there is no experiment {quoted(wanted)}"
             raise InputError(cause, suggest(wanted, experiments), place="--only")
     chosen = {key: each for key, each in experiments.items() if key in only or not only}
-    return Suite(name, given.description, source, folder, (*own, *load), chosen)
+    methods = frozenset(
+        choice.method.partition("/")[0] for each in experiments.values() for choice in each.methods
+    )
+    return Suite(name, given.description, source, folder, (*own, *load), chosen, methods)
 
 
 def expanded(path: str) -> str:

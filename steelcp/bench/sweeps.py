@@ -64,9 +64,11 @@ class _Scaler:
         changed = self.along(getattr(record, path[0]), path[1:])
         return record.to_dict() | ({} if changed is None else {path[0]: changed})
 
-    def _number(self, value: Any) -> Decimal:
+    def _number(self, value: Any) -> Decimal | float:
         if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
             raise InputError(f"{quoted(value)} is not a number", "Name a field of numbers.")
         self.numbers += 1
+        if isinstance(value, float):
+            return value * float(self._factor)
         places = 0 if isinstance(value, int) else MAX_DECIMAL_PLACES
-        return (Decimal(str(value)) * self._factor).quantize(Decimal(10) ** -places, ROUND_HALF_UP)
+        return (value * self._factor).quantize(Decimal(10) ** -places, ROUND_HALF_UP)

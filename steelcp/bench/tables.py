@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from steelcp.bench.cells import amount, mean, percent, rounded, shifted_geometric_mean
+from steelcp.bench.estimates import differences
 from steelcp.bench.records import Scaling
-from steelcp.bench.rows import Results, Row, grouped
+from steelcp.bench.rows import Results, Row, grouped, paired
 from steelcp.bench.sweeps import are_costs
 from steelcp.core.table import Cell, Table
 
@@ -20,6 +21,7 @@ _SUMMARY: Mapping[str, Callable[[Rows], Cell]] = {
     "to best %": lambda rows: percent(mean(row.gap_to_best for row in rows)),
     "to bound %": lambda rows: percent(mean(row.gap_to_bound for row in rows)),
     "mean s": lambda rows: rounded(shifted_geometric_mean(row.charged_seconds for row in rows)),
+    "most s": lambda rows: rounded(max(row.charged_seconds for row in rows)),
     "integral": lambda rows: rounded(mean(row.primal_integral for row in rows)),
     "peak MB": lambda rows: max(row.answer.peak_mb for row in rows),
 }
@@ -56,6 +58,7 @@ def tables(results: Results, most_runs: int | None = None) -> list[Table]:
     found = list(_sweeps(results))
     if planned and not found:
         found += [_summary(name, planned), *_groups(name, planned), *_duels(name, planned)]
+    found += differences(results)
     if most_runs is None or len(rows) <= most_runs:
         found.append(_runs(results))
     failures = [
@@ -84,11 +87,9 @@ def _groups(name: str, rows: Rows) -> Iterator[Table]:
 
 def _duels(name: str, rows: Rows) -> Iterator[Table]:
     (first, own), *others = grouped(rows, lambda row: row.label).items()
-    by_trial = {(row.instance, row.run.job.seed): row for row in own}
     lines: list[list[Cell]] = []
     for label, theirs in others:
-        matched = ((by_trial.get((row.instance, row.run.job.seed)), row) for row in theirs)
-        pairs = [(mine, other) for mine, other in matched if mine]
+        pairs = paired(own, theirs)
         duel = Duel.of(pairs)
         alone = sum(mine.value is not None and other.value is None for mine, other in pairs)
         lines.append([label, len(pairs), duel.better, duel.worse, alone, percent(duel.gain)])
@@ -102,8 +103,8 @@ def _runs(results: Results) -> Table:
     figures = results.experiment.figures or tuple(dict.fromkeys(estimated))
     has_seeds = len({row.run.job.seed for row in rows}) > 1
     has_goals = len({row.goal for row in rows} - {None}) > 1
-    columns = ["instance", "method", "seed", "status", "goal", "value", "bound", "reference"]
-    columns += [*figures, "first s", "best s", "proof s", "command s", "MB"]
+    columns = ["instance", "method", "seed", "status", "goal", "value", "bound", "gap %"]
+    columns += ["reference", *figures, "first s", "near s", "best s", "proof s", "command s", "MB"]
     lines: list[list[Cell]] = [
         [
             row.instance,
@@ -113,15 +114,20 @@ def _runs(results: Results) -> Table:
             row.goal if has_goals else None,
             amount(row.value),
             None if row.solved else amount(row.bound),
+            None if row.solved or not row.bound else percent(row.gap_to_bound),
             amount(row.case.reference.value) if row.case.reference else None,
             *(amount(row.answer.figures.get(name)) for name in figures),
-            *(rounded(each, 1) for each in (row.first_plan_seconds, row.best_plan_seconds)),
-            *(rounded(each, 1) for each in (row.proof_seconds, row.run.command_seconds)),
+            *(rounded(each, 1) for each in _moments(row)),
             row.answer.peak_mb or None,
         ]
         for row in rows
     ]
     return Table(f"{results.experiment.name}: runs", columns, lines)
+
+
+def _moments(row: Row) -> list[float | None]:
+    plans = [row.first_plan_seconds, row.near_plan_seconds, row.best_plan_seconds]
+    return [*plans, row.proof_seconds, row.run.command_seconds]
 
 
 def _sweeps(results: Results) -> Iterator[Table]:

@@ -1,6 +1,7 @@
 """`steelcp bench`."""
 
 import math
+import shutil
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from steelcp.bench.suite import Suite
 
 _FOR_A_REPORT = ("targets", "compare", "markdown", "quiet")
+_SIZE_IN_A_PIPE = (120, 24)
 
 
 def _listed(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> list[str]:
@@ -162,6 +164,7 @@ def _run(suite: "Suite", store: "Store", resources: "Resources", retry: bool, qu
 
 def _show(report: "Report", store: "Store", as_markdown: bool) -> None:
     from steelcp.bench.markdown import markdown
+    from steelcp.bench.narrowing import narrowed
     from steelcp.bench.page import page
     from steelcp.bench.sheet import sheet
     from steelcp.files import csv_format
@@ -177,7 +180,8 @@ def _show(report: "Report", store: "Store", as_markdown: bool) -> None:
         if as_markdown:
             print_text(markdown(report))
         else:
-            print_tables(report.tables())
+            width = shutil.get_terminal_size(_SIZE_IN_A_PIPE).columns
+            print_tables(narrowed(table, width) for table in report.tables())
             click.echo("\n".join(map(printable, report.notes())))
     _say(f"Wrote {sheet_path} and {page_path}")
     for contradiction in report.contradictions:

@@ -43,6 +43,16 @@ def test_the_summary_has_the_measures_as_they_are_defined(cli):
     assert list(duel.values()) == ["slow", "3", "2", "0", "1", "10"]
 
 
+def test_a_narrow_terminal_loses_the_lesser_columns_and_folds_no_number(cli, monkeypatch):
+    store_of("runs", run("x", 123_456_789, 123_456_000, on="an-instance-with-a-name"))
+    assert "near s" in cli("bench", "runs", "--markdown").out
+    monkeypatch.setenv("COLUMNS", "80")
+    printed = cli("bench", "runs").out
+    assert "near s" not in printed
+    assert max(len(line.rstrip()) for line in printed.splitlines()) <= 80
+    assert "123,456,789" in printed
+
+
 def test_a_profile_counts_the_trials_within_each_factor_of_the_best(tmp_path):
     rows = all_rows(Report.of(store_of(tmp_path, *RACE)).results)
     curves = profile(rows, lambda row: row.proof_seconds)
@@ -138,7 +148,9 @@ def test_a_damaged_or_later_store_is_named(cli):
     assert "Upgrade steelcp" in cli("bench", "runs").err
 
 
-@pytest.mark.parametrize("saved", sorted(ROOT.glob("tests/formats/bench/*")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "saved", sorted(ROOT.glob("tests/formats/bench-*/store")), ids=lambda p: p.parent.name
+)
 def test_a_saved_store_of_every_format_opens_whole(cli, saved):
     store = Store(shutil.copytree(saved, Path("runs")))
     assert cli("bench", "runs").code == 0

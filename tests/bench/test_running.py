@@ -73,6 +73,18 @@ def test_false_claims_fail_the_command(cli, job_file):
     assert "contradiction: cheats on job: a plan failed the check" in outcome.err
 
 
+def test_an_edited_minizinc_model_is_what_runs_and_proves_only_if_it_says_exact(cli, job_file):
+    cli("export", job_file, "--method", "patterns", "-o", "model.mzn")
+    wasteful = Path("model.mzn").read_text() + "constraint sum(bars) >= 4;\n"
+    Path("modest.mzn").write_text(wasteful.replace("patterns exact", "patterns"))
+    Path("boastful.mzn").write_text(wasteful)
+    loads = ["--load", "modest.mzn", "--load", "boastful.mzn"]
+    outcome = cli("bench", job_file, *loads, "--method", "greedy", *PATIENT)
+    found = [(row["status"], row["value"]) for row in sheet()]
+    assert found == [("optimal", "3"), ("feasible", "4"), ("optimal", "4")]
+    assert (outcome.code, outcome.err.count("contradiction")) == (1, 1)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=lambda stop: stop.name)
 def test_the_same_command_resumes(cli, job_file, until, stop):
     command = ["bench", job_file, *FAULTS, "--method", "greedy,gated", *PATIENT]
@@ -129,6 +141,15 @@ def test_a_run_that_had_to_compile_is_done_again(cli, job_file):
     Path("jit.py").write_text(COMPILING)
     assert cli("bench", job_file, "--load", "jit.py", "--method", "jit", *PATIENT).code == 0
     assert len(list(Path().glob("attempt-*"))) == 2
+
+
+def test_estimates_are_set_against_each_other(cli):
+    methods = ["--method", "analytic,simulation", "--option", "runs=50", "--markdown"]
+    outcome = cli("bench", "queue-100", *methods, *PATIENT)
+    [row] = table(outcome.out, "the largest differences of analytic")
+    calculated, simulated = (float(each["figure_setups"]) for each in sheet())
+    assert float(row["setups %"]) == round(100 * abs(calculated / simulated - 1), 2)
+    assert float(row["± %"]) > 0
 
 
 def test_a_sweep_of_a_cost_prices_its_plans_at_the_unscaled_costs(cli):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from steelcp import problems
+from steelcp import InputError, problems, read
 from steelcp.bench.cases import origins
 from steelcp.bench.contenders import contenders
 from steelcp.bench.own_code import Bundle
@@ -102,6 +102,31 @@ def test_a_changed_instance_or_formulation_is_a_new_job(entries):
     assert auto not in jobs()
 
 
+def test_a_loaded_file_joins_the_experiments_of_its_problem_unless_the_suite_places_it(entries):
+    Path("mine.mzn").write_text("% steelcp: cutting patterns")
+    text = """
+        experiments:
+          - {name: a, instances: cut-workshop, methods: [greedy, %s]}
+          - {name: b, instances: [cut-tight-three, queue-75]}
+    """
+
+    def labels(second, **how):
+        return [entry.label for entry in entries(text % second, load=[Path("mine.mzn")], **how)]
+
+    assert labels("auto") == ["greedy", "auto", "mine", "auto", "mine", "auto"]
+    assert labels("mine") == ["greedy", "mine", "auto", "auto"]
+    assert labels("mine", only=["b"]) == ["auto", "auto"]
+    with pytest.raises(InputError, match="it is for cutting, and no instance is"):
+        entries("instances: queue-75", load=[Path("mine.mzn")])
+
+
+def test_each_of_a_files_settings_is_an_instance(entries):
+    found = entries("instances: {file: cut-tight-three, settings: {kerf: [1, 2]}}")
+    assert [each.case.name for each in found] == [f"cut-tight-three kerf={n}" for n in (1, 2)]
+    paths = [Store(Path("runs")).instance_path(each.job.instance) for each in found]
+    assert [read(path).kerf for path in paths] == [1, 2]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -169,7 +194,7 @@ def test_every_shipped_suite_and_its_short_form_is_sound(name):
     for short in {False, name not in ("quick", "headline")}:
         suite = read_suite([name], {}, short=short)
         for setup in suite.experiments.values():
-            first = origins(setup, suite.folder)[0]
+            first, *_ = origins(setup, suite.folder)
             assert contenders(setup, [first.source.generate or first.make().problem])
 
 
