@@ -12,8 +12,7 @@ from steelcp.core.records import Instance, Record
 from steelcp.core.validation import validate
 from steelcp.core.version import INSTANCE_FORMAT, RESULT_FORMAT
 from steelcp.files import json_format
-from steelcp.files.content import has_rows, is_workbook, read_bytes, unicode_text
-from steelcp.files.text import STDIN, source_name
+from steelcp.files.text import STDIN, is_workbook, read_bytes, source_name, unicode_text
 
 if TYPE_CHECKING:
     from steelcp.api.sheets import SheetPlan
@@ -22,6 +21,9 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _SHEET_FORMATS = ("csv", "xlsx")
 _STARTS_AS_JSON = re.compile(r'\s*(\[|\{\s*["}])')
+# A separator in a line that YAML would not take for a field, an entry or a comment.
+_ROW = re.compile(r"^(?![ #{\[-])(?!.*:( |$)).*([,;\t|]|\S  +\S)", re.MULTILINE)
+_NAMES_A_PROBLEM = re.compile(r"^problem *:", re.MULTILINE)
 
 
 def read(
@@ -87,7 +89,7 @@ def read_edited_plan(
         from steelcp.api import sheets
         from steelcp.files.sheets.layout import Dialect
 
-        found = sheets.read_plan(document, instance, Dialect(**dialect))
+        found = sheets.read_plan(document, instance, Dialect(None, **dialect))
         return found.plan, found
 
 
@@ -167,7 +169,13 @@ def _recognised(text: str, path: str, is_table: bool) -> str:
             if each.recognises(text):
                 return name
     named = is_table or bool(suffixes & {".csv", ".tsv"})
-    return "csv" if has_rows(text, expected=named) and not suffixes & {".yaml", ".yml"} else "yaml"
+    return "csv" if _has_rows(text, expected=named) and not suffixes & {".yaml", ".yml"} else "yaml"
+
+
+def _has_rows(text: str, *, expected: bool) -> bool:
+    """Whether the text starts like a table, and not like YAML."""
+    head, expected = text[:20_000], expected or text.startswith("sep=")
+    return (expected or len(_ROW.findall(head)) > 1) and not _NAMES_A_PROBLEM.search(head)
 
 
 def _refuse_later_format(document: Mapping[str, Any], latest: int) -> None:

@@ -99,10 +99,19 @@ def result_grids(result: Result[Any]) -> list[Grid]:
     problem = problems.find(result.problem)
     if isinstance(problem, Estimation):
         assert result.estimate is not None
-        grids = [Grid.of(problem.estimate_sheet(result.estimate))]
+        table = problem.estimate_sheet(result.estimate)
+        grids = [report(table.title, table.columns, table.rows)]
     else:
         grids = list(_plan_sheets(problem.name).grids(result.instance, result.plan))
+    if result.changes is not None:
+        changes = result.changes_table()
+        grids.append(report("Changes", changes.columns, changes.rows))
     return [*grids, _summary_of(result)]
+
+
+def plan_rows(instance: Instance) -> int:
+    problem = problems.find(instance.problem)
+    return 0 if isinstance(problem, Estimation) else _plan_sheets(problem.name).rows(instance)
 
 
 def _layout(problem: str) -> Layout:
@@ -121,7 +130,7 @@ def _grids(content: bytes | Path, dialect: Dialect) -> list[Grid]:
             raise InputError(f"{option} is {quoted(given)}", f"Give {' or '.join(known)}.")
     sheets = [sheet for name in problems.MODULES for sheet in _layout(name).sheets]
     aliases = {alias for s in sheets for column in s.columns for alias in column.aliases.split(",")}
-    headers = [alias for alias in (*aliases, *dialect.columns.values()) if len(alias) > 1]
+    headers = [alias for alias in (*aliases, *(dialect.columns or {}).values()) if len(alias) > 1]
     grids = sources.load(content, dialect.encoding, headers)
     if not grids:
         raise InputError("the file is empty", "`steelcp example` lists files to start from.")

@@ -1,6 +1,7 @@
 """From instances and results to files."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from steelcp.files.output import output_format, write_atomically, write_folder
 
 INSTANCE_EXTENSIONS = (".json", ".yaml", ".yml", ".xlsx")
 RESULT_EXTENSIONS = (".json", ".csv", ".xlsx", ".html")
+_SECONDS_PER_ROW = {".xlsx": 1e-4, ".csv": 3e-5}
 
 
 def write(content: Instance | Result[Any], path: str | os.PathLike[str]) -> None:
@@ -31,6 +33,16 @@ def write(content: Instance | Result[Any], path: str | os.PathLike[str]) -> None
             raise InputError(
                 "only an instance or a result can be written", "Pass the whole result."
             )
+
+
+def seconds_to_write(instance: Instance, paths: Iterable[Path]) -> float:
+    """Roughly how long the spreadsheets among a result's files will take."""
+    per_row = sum(_SECONDS_PER_ROW.get(output_format(p, RESULT_EXTENSIONS), 0) for p in paths)
+    if not per_row:
+        return 0
+    from steelcp.api.sheets import plan_rows
+
+    return per_row * plan_rows(instance)
 
 
 def instance_text(instance: Instance, extension: str) -> str:

@@ -7,6 +7,7 @@ import click
 from steelcp.cli.common import (
     ExitCode,
     instance_options,
+    plan_dialect,
     print_json,
     read_instance,
     telling_findings,
@@ -30,7 +31,7 @@ def command(path: str, result: str, against: str | None, as_json: bool, **readin
     from steelcp.api.checking import check_file
 
     instance = read_instance(path, **reading)
-    dialect = {name: reading[name] for name in ("decimal", "dates")}
+    dialect = plan_dialect(reading)
     with telling_findings(result):
         verdict, other = check_file(instance, result, dialect)
     if against is not None:

@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_STOCK = re.compile(r"(?P<length>[\d.]+)(?:[xX×](?P<available>\d+))?(?:@(?P<cost>[\d.]+))?")
+_STOCK_FORM = "LENGTH[xCOUNT][@COST]"
+_STOCK = re.compile(
+    r"""(?P<length>[\d.]+|\d[\d./ '-]*(?:['"]|mm|cm|m|in|ft))"""
+    r"(?: ?[xX×] ?(?P<available>\d+))?(?: ?@ ?(?P<cost>[\d.]+))?"
+)
 PATH = click.Path(path_type=Path, readable=False)
 
 
@@ -59,7 +63,7 @@ def instance_options(command: F) -> F:
         click.option(
             "--stock",
             multiple=True,
-            metavar="LENGTH[xCOUNT][@COST]",
+            metavar=_STOCK_FORM,
             help="Cutting: replaces the file's stock. May be repeated.",
         ),
         click.option("--kerf", metavar="LENGTH", help="Cutting: replaces the file's kerf."),
@@ -106,7 +110,14 @@ def read_instance(
             error.source, error.place = "", f"--{field.replace('_', '-')}"
             if error.cause == "unknown field":
                 error.cause, error.fix = "this option is for cutting only", "Leave it out."
+            elif field == "stock":
+                error.cause = error.cause.replace("not a number", f"not {_STOCK_FORM}")
         raise
+
+
+def plan_dialect(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `instance_options` that also say how to read a plan's spreadsheet."""
+    return {name: reading[name] for name in ("decimal", "dates", "encoding")}
 
 
 @contextmanager
@@ -125,10 +136,10 @@ def telling_findings(path: str) -> Iterator[None]:
 
 
 def _stock_row(text: str) -> dict[str, str]:
-    match = _STOCK.fullmatch(text.replace(" ", ""))
+    match = _STOCK.fullmatch(text.replace(" ", "") if "/" not in text else text.strip())
     if match is None:
         raise InputError(
-            f"{quoted(text)} is not LENGTH[xCOUNT][@COST]",
+            f"{quoted(text)} is not {_STOCK_FORM}",
             "Write it like 6000, 6000x20 or 6000x20@45.5.",
             place="--stock",
         )

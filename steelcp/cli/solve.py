@@ -13,6 +13,7 @@ from steelcp.cli.common import (
     ExitCode,
     instance_options,
     method_options,
+    plan_dialect,
     print_json,
     read_instance,
     telling_findings,
@@ -72,15 +73,16 @@ def command(
     A file may be gzipped, and - is standard input.
     """
     from steelcp.api.solving import Order, carry_out
-    from steelcp.api.writing import write
+    from steelcp.api.writing import seconds_to_write, write
     from steelcp.report.progress import ProgressLine
 
     check_outputs(outputs, path)
     instance = read_instance(path, **reading)
-    plan = _start_plan(start, freeze_until, instance)
+    plan = _start_plan(start, freeze_until, instance, plan_dialect(reading))
     order = Order(method, backend, time_limit, threads, seed, options, plan, freeze_until)
     deadline = Deadline(time_limit, started=cli.STARTED)
-    line = ProgressLine(sys.stderr) if sys.stderr.isatty() and not quiet else None
+    deadline.reserve(seconds_to_write(instance, outputs))
+    line = None if quiet else ProgressLine(sys.stderr)
     with signals_interrupt(deadline):
         try:
             result = carry_out(instance, order, deadline, line)
@@ -97,16 +99,16 @@ def command(
 
 
 def _start_plan(
-    start: str | None, freeze_until: str | None, instance: "Instance"
+    start: str | None, freeze_until: str | None, instance: "Instance", dialect: dict[str, Any]
 ) -> "Record | None":
-    from steelcp.api.reading import read_plan
+    from steelcp.api.reading import read_edited_plan
 
     if start is None:
         if freeze_until is not None:
             raise InputError("there is no plan to freeze", "Add --start.", place="--freeze-until")
         return None
     with telling_findings(start):
-        plan = read_plan(start, instance)
+        plan, _ = read_edited_plan(start, instance, dialect)
     if plan is None:
         raise InputError(
             "this result has no plan to start from", "Leave out --start.", source=start

@@ -1,10 +1,11 @@
 """Turns a document into a record, or into one message that says what to fix."""
 
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from steelcp.core.errors import InputError, quoted, suggest
@@ -12,6 +13,8 @@ from steelcp.core.records import Record
 
 R = TypeVar("R", bound=Record)
 Location = Sequence[int | str]
+
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def validate(kind: type[R], document: object, *, within: Location = ()) -> R:
@@ -34,6 +37,14 @@ def validate_all(kind: type[R], document: object) -> R | list[InputError]:
     # A list is also called too short when none of its rows is valid.
     real = [error for error in errors if error["type"] != "too_short" or not error["input"]]
     return [_placed(kind, error, ()) for error in real]
+
+
+def require(field_type: Any, value: object) -> None:
+    """Refuse a value that a field of this type would refuse."""
+    try:
+        _adapter(field_type).validate_python(value)
+    except ValidationError as failure:
+        raise _explained(Record, failure.errors(include_url=False)[0]) from None
 
 
 def _placed(kind: type[Record], error: ErrorDetails, within: Location) -> InputError:

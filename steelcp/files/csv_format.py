@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 
 from steelcp.core.errors import InputError
 from steelcp.core.numbers import digits
-from steelcp.files.sheets.grid import FORMULA_STARTS, MAX_CELLS, Value, too_many_cells
+from steelcp.files.sheets.grid import MAX_CELLS, Value, too_many_cells
+from steelcp.files.sheets.words import without_formula
 
 # The comma is last, since it also stands inside the numbers of files that use another.
 _SEPARATORS = "\t;|，,"  # noqa: RUF001
@@ -66,5 +67,5 @@ def _cell(cell: Value) -> str:
     if cell is None:
         return ""
     if isinstance(cell, str):
-        return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) else cell
-    return str(cell) if isinstance(cell, datetime.date) else digits(cell)
+        return without_formula(cell)
+    return str(cell) if isinstance(cell, int | datetime.date) else digits(cell)

@@ -1,4 +1,4 @@
-"""From a path, or standard input, to text."""
+"""From a path, or standard input, to bytes and to text."""
 
 import codecs
 import gzip
@@ -22,6 +22,14 @@ def source_name(path: str | Path) -> str:
 
 def read_text(path: str | Path) -> str:
     """The file's text, gzipped or not, in UTF-8 or UTF-16."""
+    data = read_bytes(path)
+    if is_workbook(data):
+        raise InputError("this is a workbook or an archive", "Give a text file.")
+    return unicode_text(data)
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """The content of a file or of standard input, unzipped."""
     try:
         if path == STDIN and sys.stdin is None:
             raise OSError(0, "it is closed")
@@ -36,10 +44,20 @@ def read_text(path: str | Path) -> str:
         data = _unzipped(data)
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is past the limit of {MAX_BYTES >> 20} MB", "Split the job.")
-    if data.startswith(_WORKBOOKS):
-        raise InputError("workbooks and archives are not read", "Give a JSON or YAML file.")
+    return data
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOKS)
+
+
+def unicode_text(data: bytes) -> str:
+    return tidied(_decoded(data))
+
+
+def tidied(text: str) -> str:
     # DOS tools end a file with Ctrl-Z.
-    text = _decoded(data).lstrip("\ufeff").rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise InputError("the file is empty", "`steelcp example` lists files to start from.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -43,6 +43,8 @@ SAVINGS = {
     "subtotals": CLEAN.replace("C1", "H200 total,,,6900.5,7\nC1") + "Total,,,,19\n",
     "bare total": CLEAN + ",,,7750.5,19\n",
     "page break": CLEAN.replace("C1", "Mark,Section,Grade,Length,Qty\nC1"),
+    "units row": CLEAN.replace("B1", ",,,[mm],-\nB1"),
+    "last point": CLEAN.replace("S355,2150.5", "S355.,2150.5"),
     "units in cells": CLEAN.replace("Length", "Length (mm)").replace("850,12", "0.85 m,12 pcs"),
 }
 
@@ -87,6 +89,14 @@ def test_skipped_rows_and_unused_columns_are_told(saved):
     assert "passed on as meta: 'Paint'" in notes
 
 
+def test_a_row_of_units_counts_as_the_header_s(saved):
+    instance, notes = read_noting(saved("Length,Qty\nm,pcs\n850 mm,2\n"), **STOCK)
+    assert (instance.unit, instance.pieces[0].length) == ("m", Decimal("0.85"))
+    assert "row 2 is read as the columns' units" in notes
+    assert "header says mm" in refusal(saved("Length (mm),Qty\nm,\n1,2\n"), **STOCK)
+    assert "length is empty" in refusal(saved("Mark,Length,Qty\nB1,-,-\nB2,1,2\n"), **STOCK)
+
+
 def test_a_piece_may_be_called_total(saved):
     assert len(pieces(saved(CLEAN + "Total Energies 1,L50x5,S235,900,2\n"))) == 4
 
@@ -124,6 +134,25 @@ def test_a_doubtful_mark_names_its_cell_and_the_option_settles_it(saved, decimal
     assert pieces(path, decimal=decimal)[1][2] == length
 
 
+def test_options_may_name_their_unit_and_feet_with_inches_are_planned_in_inches(cli):
+    Path("list.csv").write_text("Qty,Length (ft)\n2,20'-7\n1,12\n")
+    options = ["--stock", "40ft x2", "--stock", "20'-6 1/2\"@9", "--kerf", '1/8"']
+    assert "options use in" in cli("convert", "list.csv", *options, "-o", "job.json").err
+    job, _ = read_noting("job.json")
+    lengths = [row.length for row in (*job.pieces, *job.stock)]
+    assert (lengths, job.kerf) == ([247, 144, 480, 246.5], 0.125)
+    Path("list.csv").write_text("Qty,Length\n2,2000\n")
+    assert "--stock: '6m' has a unit" in cli("solve", "list.csv", "--stock", "6m").err
+
+
+def test_a_column_of_several_units_is_not_passed_over(saved):
+    assert "differ in unit" in refusal(saved("Length,Qty,Unit\n1.2,2,m\n900,3,mm\n"), **STOCK)
+
+
+def test_a_list_far_too_long_is_refused_before_its_cells_are_read(saved):
+    assert "past the limit of 50,000" in refusal(saved("length,qty\n" + "a,b\n" * 101_000), **STOCK)
+
+
 def test_a_column_can_be_named(saved):
     path = saved("Length,Saw,Hur många\n1,900,2\n")
     assert "give --column quantity=HEADER" in refusal(path, **STOCK)
@@ -140,7 +169,7 @@ def test_a_column_can_be_named(saved):
         ("Length,Qty\nIPE 200,\n10,1\nHEA 160,\n10,1\n", "row 4: 'HEA 160' may be the material"),
         ("Section,Length,Qty\nA,10,1\n,20,1\n", "row 3, column A: the section is empty"),
         ("Length\tQty\n10'-4\"\t1\n8\t2\n", "row 3, column A: 8 has no unit"),
-        ("Length (ft)\tQty\n10'-4\"\t1\n", "no decimal gives exactly"),
+        ("Length (in)\tQty\n100 mm\t1\n", "no decimal gives exactly"),
         ("Length,Qty\n10 kg,1\n", "'kg' cannot be converted"),
         ('Mark,Length,Qty\n"A,10,1\nB,20,1\n', "row 2: a cell opens a quote"),
         ("Length,Qty\n", "the list is empty"),

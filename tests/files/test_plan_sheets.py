@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import steelcp
+from steelcp.api.writing import seconds_to_write
 from tests.files.books import cell, editing
 from tests.helpers import example, job, solve
 
@@ -104,6 +105,39 @@ def test_a_broken_rule_names_its_row(planned, problem, sheet, row, header, value
     [violation] = [text for text in outcome.json["violations"] if rule in text]
     assert outcome.code == 1
     assert violation.startswith((f"sheet '{sheet}', row {row}:", f"sheet '{sheet}', rows {row}"))
+
+
+@pytest.mark.parametrize(
+    ("problem", "sheet", "values"),
+    [
+        ("cutting", "Saw list", {"length": 0, "per bar": 1.5}),
+        ("rolling", "Programme", {"start": "-1", "billets": 0.5, "cuts": "2x0"}),
+        ("daily", "Operations", {"day": 2.5, "step": -1}),
+    ],
+)
+def test_each_impossible_value_of_a_plan_is_named_by_its_cell(planned, problem, sheet, values):
+    check = planned(problem)
+    with editing("plan.xlsx") as book:
+        for header, value in values.items():
+            cell(book[sheet], 2, header).value = value
+    outcome = check()
+    assert (outcome.code, outcome.err.count(f"'{sheet}', row 2, column")) == (2, len(values))
+
+
+def test_a_plan_to_start_from_is_read_with_the_options_and_its_changes_are_saved(cli, planned):
+    planned("lotsizing")
+    Path("mine.csv").write_text("machine;product;start;qty\nM1;1;0;1,250\n")
+    replan = ["solve", "job.xlsx", "--start", "mine.csv", "--threads", 1, "-o", "new.xlsx"]
+    assert "Give --decimal" in cli(*replan).err
+    assert cli(*replan, "--decimal", "comma").code == 0
+    assert openpyxl.load_workbook("new.xlsx")["Changes"].max_row > 1
+
+
+def test_time_is_kept_back_for_saving_a_long_plan():
+    small, large = (job([10], dict.fromkeys(range(1, n), 1)) for n in (10, 1000))
+    paths = [Path("plan.xlsx")]
+    assert 0 < 100 * seconds_to_write(small, paths) < seconds_to_write(large, paths)
+    assert seconds_to_write(large, [Path("plan.json")]) == 0
 
 
 def test_an_overloaded_day_names_all_its_rows(planned):

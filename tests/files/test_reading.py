@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import steelcp
-from steelcp.files import content, text, yaml_format
+from steelcp.files import text, yaml_format
 
 CLEAN = {
     "problem": "cutting",
@@ -104,8 +104,7 @@ def test_a_bad_file_gets_one_message_that_names_it(read, content, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
 def test_a_file_past_the_size_limit_is_refused(read, pack, monkeypatch):
-    for module in (content, text):
-        monkeypatch.setattr(module, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
     with pytest.raises(steelcp.InputError, match="past the limit of 1 MB"):
         read(pack(b" " * (2**20 + 1)))
 

@@ -1,4 +1,5 @@
 import datetime
+import re
 from decimal import Decimal
 
 import openpyxl
@@ -140,6 +141,52 @@ def test_text_never_becomes_a_formula(template):
     path = template("cut-workshop", pieces=[{"label": "=1+1", "length": 1, "quantity": 1}])
     label = cell(openpyxl.load_workbook(path)["Pieces"], 2, "label")
     assert (label.value, label.data_type) == ("=1+1", "s")
+
+
+@pytest.mark.parametrize("text", ["=1+1", "a;=1+1", 'a; "@b', "\uff1d1", "+;-"])
+def test_no_cell_of_a_csv_file_is_a_formula_whichever_separator_splits_it(template, text):
+    pieces = [{"label": text, "length": 1, "quantity": 1, "meta": {"a": [text]}}]
+    path = template("cut-workshop", "folder", pieces=pieces)
+    assert not re.search(r'(^|[,;]) ?"*[-=+@\uff1d]', (path / "pieces.csv").read_text(), re.M)
+    [piece] = steelcp.read(path).pieces
+    assert (piece.label, piece.meta) == (text, {"a": [text]})
+
+
+@pytest.mark.parametrize("form", ["book.xlsx", "folder"])
+def test_floats_keep_all_their_digits(template, form):
+    products = [
+        {"name": name, "demand": [0.1 + 0.2, 1e-20, 1.125, 0, 1e5 / 3], "holding_cost": 1e-7 / 3}
+        for name in "123"
+    ]
+    path = template("lots-three-products", form, products=products)
+    assert steelcp.read(path) == example("lots-three-products", products=products)
+
+
+def test_a_continuous_time_need_not_convert_exactly(template):
+    with editing(path := template("lots-three-products", time_unit="h")) as book:
+        cell(book["Setup time"], 2, "2").value = "20 min"
+    assert float(steelcp.read(path).machines[0].setup_time["1"]["2"]) == 1 / 3
+
+
+def test_names_that_a_program_saved_as_decimals_are_found(template):
+    path = template("lots-three-products", "folder")
+    (path / "rates.csv").write_text("machine,1.0,2.0,3.0\nM1,1,1,1\n")
+    assert steelcp.read(path) == example("lots-three-products")
+
+
+def test_an_empty_file_in_a_folder_is_told(template):
+    path = template("lots-three-products", "folder")
+    (path / "setup_cost.csv").write_text("")
+    assert "setup_cost.csv is empty" in read_noting(path)[1]
+
+
+def test_dates_that_lost_their_format_are_not_taken_for_times(template):
+    path = template("roll-on-time", "folder", start="2027-03-01")
+    rows = "".join(f"Order {number},4645{number}\n" for number in range(1, 6))
+    (path / "orders.csv").write_text("name,due\n" + rows)
+    assert "row 2, column B: '46451' may be a time, or Excel's number" in refusal(path)
+    (path / "orders.csv").write_text("name,due (s)\n" + rows)
+    assert steelcp.read(path).orders[0].due == 46451
 
 
 def test_due_times_are_real_dates(template):

@@ -74,6 +74,7 @@ class Cells:
         self._units = cache(self._find_unit)
         self._marks = cache(self._find_marks)
         self._orders = cache(self._find_orders)
+        self._serials = cache(self._holds_serials)
 
     def read(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
         """The value of a cell that is not empty. A dash stands for none."""
@@ -84,6 +85,17 @@ class Cells:
         if column.many and not (isinstance(cell, str) and cell.startswith(words.LITERAL)):
             return self._list(cell, column, grid, unit)
         return self._one(cell, column, grid, unit)
+
+    def given(self, value: Any, column: Column) -> Any:
+        """An option's value, converted to the document's unit if it names its own."""
+        found = numerals.numeral(value) if isinstance(value, str) else None
+        if column.measure is None or found is None or found.unit is None or "," in value:
+            return value
+        target, _ = self._units(column.measure)
+        if not target:
+            cause = f"{quoted(value)} has a unit, and the file names none"
+            raise InputError(cause, "Leave it out, or put one in the header, like 'length (mm)'.")
+        return converted(found.readings.get(".", 0), found.unit, target, column.measure)
 
     def _one(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
         if column.kind is Kind.WORD:
@@ -98,7 +110,13 @@ class Cells:
                 self._units(column.measure)
             calendar = dates.Calendar.of(self._settings, self._undated(self._settings))
             return calendar.day_of(moment) if column.kind is Kind.DAY else calendar.time_of(moment)
-        return self._number(cell, column, grid, unit)
+        number = self._number(cell, column, grid, unit)
+        if column.kind is Kind.MOMENT and unit is None and self._serials(grid, column):
+            raise InputError(
+                f"{quoted(cell)} may be a time, or Excel's number for a date",
+                f"Format the column as dates, or head it like '{column.header} (min)'.",
+            )
+        return number
 
     def _list(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
         if not isinstance(cell, str):
@@ -132,7 +150,7 @@ class Cells:
         if isinstance(cell, datetime.date):
             return cell
         text = words.text_in(str(cell))
-        if re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", text) and column.kind is not Kind.MOMENT:
+        if re.fullmatch(dates.SERIAL, text) and column.kind is not Kind.MOMENT:
             return dates.from_serial(Decimal(text)) if int(text[:5]) in dates.SERIALS else None
         is_number = column.kind is not Kind.DATE and re.fullmatch(r"\d+([. ]\d+)?", text)
         readings = {} if is_number else dates.date_readings(text, self._settings.get("start"))
@@ -219,6 +237,13 @@ class Cells:
         found = (dates.date_readings(t, datetime.date(2000, 1, 1)) for t in texts if "." not in t)
         return {order for readings in found if len(readings) == 1 for order in readings}
 
+    def _holds_serials(self, grid: Grid, column: Column) -> bool:
+        """Whether every cell is a bare number that Excel would show as a date near the start."""
+        calendar = dates.Calendar.of(self._settings)
+        strips = (s for s in self._strips if (s.grid, s.column) == (grid, column))
+        cells = (str(cell) for strip in strips for cell in strip.cells() if cell is not None)
+        return all(map(calendar.may_be_serial, cells))
+
     def _in_unit(self, number: Any, unit: str | None, measure: Measure) -> Any:
         target, is_mixed = self._units(measure)
         if unit is None and is_mixed and number:
@@ -237,10 +262,11 @@ class Cells:
             return spelt(given or ""), False
         headed = (s.unit for s in self._strips if s.column.measure is measure)
         unit, is_mixed = next((each for each in headed if each in measure.sizes), None), False
-        if unit is None:
+        # An inch is no decimal part of a foot.
+        if unit in (None, "ft"):
             texts = self._texts(None, lambda column: column.measure is measure)
             found = [n for n in map(numerals.numeral, texts) if n and n.unit in measure.sizes]
-            units = {str(each.unit) for each in found}
+            units = {str(each.unit) for each in found} | ({unit} if unit else set())
             is_mixed = len(units) > 1 or any(n.has_feet and n.unit == "in" for n in found)
             unit = min(units, key=measure.sizes.__getitem__, default=None)
             if is_mixed:

@@ -28,6 +28,8 @@ _DATE = re.compile(
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # From 1982 to 2119, which is far past any day's number.
 SERIALS = range(30_000, 80_000)
+SERIAL = r"[0-9]{5}(\.[0-9]+)?"
+_NEAR_DAYS = 1_500
 
 
 def date_readings(text: str, near: date | None) -> dict[str, date]:
@@ -120,6 +122,11 @@ class Calendar:
         if passed < timedelta():
             raise self._too_early(value)
         return converted(round(passed.total_seconds()), "s", self.time_unit, TIME)
+
+    def may_be_serial(self, text: str) -> bool:
+        if self.start is None or not re.fullmatch(SERIAL, text):
+            return False
+        return 0 <= int(text[:5]) + _EXCEL_EPOCH.toordinal() - self.start.toordinal() < _NEAR_DAYS
 
     def day_cell(self, day: int) -> int | date:
         """The day's date, where it has one."""

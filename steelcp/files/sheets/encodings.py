@@ -1,20 +1,27 @@
 """Which encoding a CSV file is in."""
 
+import codecs
 import re
 from collections.abc import Collection
 from contextlib import suppress
 
 from steelcp.core.errors import InputError, quoted
-from steelcp.files.content import tidied, unicode_text
+from steelcp.files.text import tidied, unicode_text
 
 _WESTERN, _BIG5, _GB = "cp1252", "cp950", "gb18030"
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _OTHERS = [_WESTERN, _BIG5, _GB, "cp932", "cp949", "cp1250", "cp1251"]
 # What stands between the plain letters of a Western text: accents, or a sign or two.
 _WESTERN_RUN = re.compile(r"[À-ÿŒœŠšŽž]{1,3}|[\xa0°±²³µ¼½¾×Øø€£¥§®·–—‘’“”„…]{1,3}")  # noqa: RUF001
 
 
 def decode(data: bytes, encoding: str | None, headers: Collection[str]) -> tuple[str, str | None]:
-    """The text, and the encoding if it is a guess. A known header settles it."""
+    """The text, and the encoding if it is a guess. A known header settles it.
+
+    A byte-order mark outranks `encoding`, which also serves the command's other files.
+    """
+    if data.startswith(_MARKS):
+        return unicode_text(data), None
     if encoding is not None:
         try:
             return tidied(data.decode(encoding)), None
@@ -23,7 +30,7 @@ def decode(data: bytes, encoding: str | None, headers: Collection[str]) -> tuple
             raise InputError(f"the file is not in {quoted(encoding)}", fix) from None
     with suppress(InputError):
         return unicode_text(data), None
-    if data[1:2] == b"\0" or data.startswith((b"\xff\xfe", b"\xfe\xff", b"\xef\xbb\xbf")):
+    if data[1:2] == b"\0":
         return unicode_text(data), None
     texts = {}
     for name in (_BIG5, _GB, _WESTERN):

@@ -11,7 +11,7 @@ from steelcp.core.table import Table
 Value = str | Number | datetime.date | None
 
 MAX_CELLS = 30_000_000
-FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _MOST_SPANS = 8
 
 

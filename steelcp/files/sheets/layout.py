@@ -51,6 +51,8 @@ class Column:
     # What an empty cell of a matrix stands for.
     blank: int | None = None
     hint: str = ""
+    # In a plan, whose rows are regrouped before it is validated: the field's type.
+    rule: Any = None
 
     @property
     def header(self) -> str:
@@ -84,6 +86,8 @@ class Rows(Sheet):
     _: KW_ONLY
     # The fields that tell one row from the others.
     key: tuple[str, ...] = ()
+    # The field's limit, so that a sheet far past it is refused before its cells are read.
+    most: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +128,8 @@ class Layout:
 class Dialect:
     """What the user says about a file that does not say it itself."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    # None for a plan, whose columns no option names.
+    columns: Mapping[str, str] | None = field(default_factory=dict)
     sheet: str | None = None
     decimal: str | None = None
     dates: str | None = None

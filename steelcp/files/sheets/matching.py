@@ -43,7 +43,7 @@ def match_sheets(
 def _has_headers(first: Sheet, dialect: Dialect, grid: Grid, sheet: Sheet) -> bool:
     is_telling = sheet is first or sum(column.required for column in sheet.columns) > 1
     is_sought = sheet.required and isinstance(sheet, Rows) and is_telling
-    return is_sought and header_row(grid, sheet, dialect.columns)[1]
+    return is_sought and header_row(grid, sheet, dialect.columns or {})[1]
 
 
 def _picked(grids: Sequence[Grid], name: str) -> Grid:

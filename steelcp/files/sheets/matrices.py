@@ -65,14 +65,14 @@ def values_in(reader: Reader, sheet: Matrix, row: int, headers: Mapping[Any, int
     """A list for a series, else the filled cells by name. None for a series with no values."""
     found = reader.scans[sheet]
     grid, cell = found.grid, sheet.cell
-    filled = {name: index for name, index in headers.items() if grid.at(row, index) is not None}
+    cells, width, unit = grid.rows[row], len(grid.rows[row]), found.units.get
+    filled = {name: i for name, i in headers.items() if i < width and cells[i] is not None}
     if not filled:
         return None if sheet.is_series and cell.blank is None else _blanks(sheet, headers)
-    unit = found.units.get(next(iter(filled.values())))
     if not sheet.is_series:
-        read = {name: reader.value(grid, row, i, cell, unit) for name, i in filled.items()}
+        read = {name: reader.value(grid, row, i, cell, unit(i)) for name, i in filled.items()}
         return {name: value for name, value in read.items() if value is not None}
-    series = [reader.value(grid, row, index, cell, unit) for index in headers.values()]
+    series = [reader.value(grid, row, i, cell, unit(i)) for i in headers.values()]
     return [cell.blank or 0 if value is None else value for value in series]
 
 

@@ -31,6 +31,8 @@ class PlanSheets:
     # The instance's names, by set, for the sheets to refer to.
     names: Callable[[Any], Mapping[str, Iterable[str]]]
     draft: Callable[[Any, Reader], Draft]
+    # About how many rows an instance's plan has, if they can be many.
+    rows: Callable[[Any], int] = lambda _: 0
 
 
 def report(name: str, header: Sequence[Value], rows: Iterable[Sequence[Value]]) -> Grid:

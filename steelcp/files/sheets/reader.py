@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from steelcp.core.errors import InputError, quoted, suggest
+from steelcp.core.validation import require
 from steelcp.files.sheets.cells import Cells, Strip
 from steelcp.files.sheets.findings import Findings
 from steelcp.files.sheets.grid import Grid, Value
@@ -32,7 +33,7 @@ class Reader:
         self.settings: dict[Column, Setting] = {}
         if self.settings_grid:
             self.settings = scan_settings(self.settings_grid, layout.settings, self.findings)
-        _require_columns(dialect.columns, self.grids)
+        _require_columns(dialect.columns or {}, self.grids)
         self.scans = {
             sheet: found
             for sheet, grid in self.grids.items()
@@ -55,6 +56,8 @@ class Reader:
                 value = self.cells.read(cell, column, grid, unit)
                 if value is None and column.required:
                     raise InputError(f"the {column.header} is empty", "Fill it in.")
+                if value is not None and column.rule is not None:
+                    require(column.rule, value)
             except InputError as error:
                 self.findings.error(error, grid, row, index)
                 return None
@@ -67,17 +70,23 @@ class Reader:
         if found is None:
             return
         grid, rows = found.grid, data_rows(found, self.findings)
-        columns = [(c, i, found.units.get(i)) for c, i in found.columns.items()]
+        columns = [
+            (c, i, self._known.setdefault((c, grid, found.units.get(i)), {}))
+            for c, i in found.columns.items()
+        ]
         extras = self._extras(found, rows) if with_meta else {}
         if self.settings_grid is None:
             self._require_all_or_none(found, rows)
         parts = [c for c in sheet.columns if c.part_of and c in found.columns]
         for row in rows:
-            entry = {
-                column.field: value
-                for column, index, unit in columns
-                if (value := self.value(grid, row, index, column, unit)) is not None
-            }
+            entry, cells = {}, grid.rows[row]
+            for column, index, known in columns:
+                # Most cells of a large sheet repeat an earlier one.
+                value = known.get(cells[index]) if index < len(cells) else None
+                if value is None:
+                    value = self.value(grid, row, index, column, found.units.get(index))
+                if value is not None:
+                    entry[column.field] = value
             if parts:
                 self._join(entry, parts)
             for name, index in extras.items():

@@ -7,9 +7,19 @@ from typing import Any, TypeVar
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.records import Record
 from steelcp.core.validation import validate_all
+from steelcp.files.sheets.cells import Cells
 from steelcp.files.sheets.findings import Spot
 from steelcp.files.sheets.grid import Grid
-from steelcp.files.sheets.layout import SHEETS_FORMAT, Dialect, Kind, Layout, Matrix, Rows, Sheet
+from steelcp.files.sheets.layout import (
+    SHEETS_FORMAT,
+    Column,
+    Dialect,
+    Kind,
+    Layout,
+    Matrix,
+    Rows,
+    Sheet,
+)
 from steelcp.files.sheets.matrices import headers_of, values_in
 from steelcp.files.sheets.reader import Entry, Reader
 
@@ -36,7 +46,7 @@ def read_record(
         findings.note(grid, "not used, since no table goes by this name")
     for note in reader.cells.notes:
         findings.note(None, note)
-    record = validate_all(kind, document | dict(overrides))
+    record = validate_all(kind, document | _converted(overrides, layout, reader.cells))
     consequences = not findings.failed
     for error in record if isinstance(record, list) else ():
         if re.split(r"\W", error.place)[0] in overrides:
@@ -45,6 +55,27 @@ def read_record(
     findings.conclude()
     assert not isinstance(record, list)
     return record
+
+
+def _converted(overrides: Mapping[str, Any], layout: Layout, cells: Cells) -> Entry:
+    def converted(fields: Mapping[str, Any], columns: Sequence[Column], place: str) -> Entry:
+        entry = dict(fields)
+        for column in (column for column in columns if column.field in fields):
+            try:
+                entry[column.field] = cells.given(fields[column.field], column)
+            except InputError as error:
+                error.place = place or column.field
+                raise
+        return entry
+
+    found = converted(overrides, layout.settings, "")
+    for sheet in layout.sheets:
+        if not sheet.parent and isinstance(rows := found.get(sheet.field), list):
+            found[sheet.field] = [
+                converted(row, sheet.columns, sheet.field) if isinstance(row, dict) else row
+                for row in rows
+            ]
+    return found
 
 
 def require_known_format(version: object) -> None:

@@ -6,12 +6,15 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from steelcp.core.errors import InputError, quoted
+from steelcp.core.records import require_within
 from steelcp.files.sheets.findings import Findings
 from steelcp.files.sheets.grid import Grid, Value, letter
-from steelcp.files.sheets.layout import META, Column, Matrix, Sheet
-from steelcp.files.sheets.words import header_key, header_keys, header_readings
+from steelcp.files.sheets.layout import META, Column, Matrix, Rows, Sheet
+from steelcp.files.sheets.units import unit_named
+from steelcp.files.sheets.words import DASHES, header_key, header_keys, header_readings, lone_unit
 
 _HEADER_WITHIN = 100
+_UNIT_HEADERS = header_keys("unit", "units,uom,length unit,einheit,單位,单位")
 
 
 @dataclass(eq=False)
@@ -24,10 +27,11 @@ class Scan:
     units: dict[int, str] = field(default_factory=dict)
     # Columns with a header that the sheet does not declare.
     others: list[int] = field(default_factory=list)
+    has_units_row: bool = False
 
     @property
     def body(self) -> range:
-        return range(self.header + 1, len(self.grid.rows))
+        return range(self.header + 1 + self.has_units_row, len(self.grid.rows))
 
     def typed(self) -> list[tuple[Column, int]]:
         """Each column that is read by a declared kind."""
@@ -84,13 +88,18 @@ def header_row(grid: Grid, sheet: Sheet, named: Mapping[str, str]) -> tuple[int,
     return best, most[0] == len(required)
 
 
-def scan(grid: Grid, sheet: Sheet, named: Mapping[str, str], findings: Findings) -> Scan | None:
-    """None if a required column is missing or in doubt."""
-    found = Scan(grid, sheet, header_row(grid, sheet, named)[0])
+def scan(
+    grid: Grid, sheet: Sheet, named: Mapping[str, str] | None, findings: Findings
+) -> Scan | None:
+    """None if a required column is missing or in doubt. `named` is None where none can be."""
+    _refuse_vast(grid, sheet)
+    found = Scan(grid, sheet, header_row(grid, sheet, named or {})[0])
     is_clear = _assign(found, named, findings)
     if isinstance(sheet, Matrix):
         _take_corner(found)
         _spread_unit(found, sheet)
+    _take_units_row(found, findings)
+    _refuse_units_by_row(found, findings)
     cells = grid.rows[found.header]
     missing = [column for column in sheet.columns if column not in found.columns]
     seen = ", ".join([quoted(cell) for cell in cells if cell is not None][:12])
@@ -100,8 +109,7 @@ def scan(grid: Grid, sheet: Sheet, named: Mapping[str, str], findings: Findings)
             findings.error(
                 InputError(
                     f"no header names the {column.header}; this row has {seen}",
-                    f"Head its column {quoted(column.header)}, "
-                    f"or give --column {column.field}=HEADER.",
+                    f"Head its column {quoted(column.header)}{_or_option(column, named)}.",
                 ),
                 grid,
                 found.header,
@@ -117,10 +125,22 @@ def scan(grid: Grid, sheet: Sheet, named: Mapping[str, str], findings: Findings)
     return found if is_clear else None
 
 
-def _assign(found: Scan, named: Mapping[str, str], findings: Findings) -> bool:
+def _refuse_vast(grid: Grid, sheet: Sheet) -> None:
+    """Up to half the rows may be totals and notes. The record's own limit is the exact one."""
+    if isinstance(sheet, Rows) and sheet.most and len(grid.rows) > 2 * sheet.most:
+        filled = sum(map(any, grid.rows))
+        if filled > 2 * sheet.most + _HEADER_WITHIN:
+            require_within(filled, sheet.most, "rows", grid.label)
+
+
+def _or_option(column: Column, named: Mapping[str, str] | None) -> str:
+    return "" if named is None else f", or give --column {column.field}=HEADER"
+
+
+def _assign(found: Scan, named: Mapping[str, str] | None, findings: Findings) -> bool:
     sheet, cells = found.sheet, found.grid.rows[found.header]
     is_matrix = isinstance(sheet, Matrix)
-    headers = Headers(sheet.columns if is_matrix else (*sheet.columns, META), named)
+    headers = Headers(sheet.columns if is_matrix else (*sheet.columns, META), named or {})
     candidates: dict[Column, list[tuple[int, int]]] = defaultdict(list)
     for index, cell in enumerate(cells):
         if not str(cell).startswith(("meta:", "'")) and (match := headers.match(cell)):
@@ -137,7 +157,7 @@ def _assign(found: Scan, named: Mapping[str, str], findings: Findings) -> bool:
         if doubts and not is_matrix and not _are_copies(found, [index, *doubts]):
             is_clear = False
             both = " and ".join(f"{quoted(cells[i])} ({letter(i)})" for i in (index, doubts[0]))
-            fix = f"Rename one, or give --column {column.field}=HEADER."
+            fix = f"Rename one{_or_option(column, named)}."
             error = InputError(f"both {both} may be the {column.header}", fix)
             findings.error(error, found.grid, found.header)
     taken = set(found.columns.values())
@@ -147,6 +167,38 @@ def _assign(found: Scan, named: Mapping[str, str], findings: Findings) -> bool:
 
 def _are_copies(found: Scan, columns: Sequence[int]) -> bool:
     return all(len({found.grid.at(row, i) for i in columns}) == 1 for row in found.body)
+
+
+def _take_units_row(found: Scan, findings: Findings) -> None:
+    """Exports give the units in a row below the header, with a dash where there is none."""
+    grid, row = found.grid, found.header + 1
+    typed = found.typed() if row < len(grid.rows) else []
+    cells = {i: str(cell) for _, i in typed if (cell := grid.at(row, i)) is not None}
+    units = {i: lone_unit(cell) for i, cell in cells.items() if cell not in DASHES}
+    is_named = any(column.is_textual and i in units for column, i in typed)
+    if not cells or is_named or None in units.values():
+        return
+    found.has_units_row = True
+    findings.note(grid, f"row {row + 1} is read as the columns' units")
+    for index, unit in units.items():
+        if unit and found.units.setdefault(index, unit) != unit:
+            cause = f"the header says {found.units[index]}, and this cell {unit}"
+            findings.error(InputError(cause, "Keep one."), grid, row, index)
+
+
+def _refuse_units_by_row(found: Scan, findings: Findings) -> None:
+    """Passed on as meta, such a column would leave metres and millimetres alike."""
+    grid = found.grid
+    for index in found.others:
+        if header_key(str(grid.at(found.header, index))) not in _UNIT_HEADERS:
+            continue
+        units = {unit_named(str(grid.at(row, index))) for row in found.body}
+        for column in found.columns:
+            if column.measure and len(units & column.measure.sizes.keys()) > 1:
+                fix = f"Type each unit beside its {column.header}, like 1.2 m, or use one."
+                findings.error(
+                    InputError("the rows differ in unit", fix), grid, found.header, index
+                )
 
 
 def _take_corner(found: Scan) -> None:

@@ -12,6 +12,8 @@ from steelcp.files.sheets.scanning import Scan
 from steelcp.files.sheets.words import LITERAL, is_total, mentions_total
 
 _TOTAL, _NOTE = "as a total", "as a note"
+# What a ruled line is drawn with.
+_RULE = "-=_:`"
 
 
 def data_rows(scan: Scan, findings: Findings) -> list[int]:
@@ -19,17 +21,20 @@ def data_rows(scan: Scan, findings: Findings) -> list[int]:
     required = [index for column, index in scan.columns.items() if column.required]
     words = [index for column, index in scan.columns.items() if column.is_textual]
     header = list(grid.rows[scan.header])
-    last = max((r for r in scan.body if any(c is not None for c in grid.rows[r])), default=0)
+    last = next((r for r in reversed(scan.body) if any(c is not None for c in grid.rows[r])), 0)
     notes, since = [], 0
     for row in scan.body:
         cells = grid.rows[row]
         filled = [cell for cell in cells if cell is not None]
         if not filled:
             continue
-        is_whole = all(grid.at(row, index) is not None for index in required)
-        is_nameless = all(grid.at(row, index) is None for index in words)
+        is_whole = len(filled) == len(cells) >= len(header) or all(
+            grid.at(row, index) is not None for index in required
+        )
         said = _says_total(filled)
-        may_be_total = said or (is_nameless and (row == last or not is_whole))
+        may_be_total = said or (
+            (row == last or not is_whole) and all(grid.at(row, index) is None for index in words)
+        )
         reason = None
         if cells == header:
             reason = "as a repeated header"
@@ -94,7 +99,9 @@ def _is_note(scan: Scan, row: int, filled: Sequence[Value], is_whole: bool) -> b
     first = filled[0]
     if not isinstance(first, str) or first[0] == LITERAL:
         return False
-    if all(isinstance(cell, str) and len(cell) > 2 and not cell.strip("-=_:`") for cell in filled):
+    if first[0] in _RULE and all(
+        isinstance(cell, str) and len(cell) > 2 and not cell.strip(_RULE) for cell in filled
+    ):
         return True
     if first.startswith(("# ", "//")) and not is_whole:
         return True

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from steelcp.core.errors import InputError, InputWarning
 from steelcp.files import csv_format
-from steelcp.files.content import is_workbook, read_bytes
 from steelcp.files.sheets import workbook
 from steelcp.files.sheets.encodings import decode
 from steelcp.files.sheets.grid import MAX_CELLS, Grid, too_many_cells
+from steelcp.files.text import is_workbook, read_bytes
 
 MAX_FILES = 100
 _SUFFIXES = (".csv", ".tsv", ".txt")
@@ -43,6 +43,8 @@ def _folder(folder: Path, encoding: str | None, headers: Collection[str]) -> lis
             if data.strip(b"\xef\xbb\xbf \r\n"):
                 grids.append(_csv(data, path.name, encoding, headers))
                 cells += sum(map(len, grids[-1].rows))
+            else:
+                warnings.warn(f"{path.name} is empty, and is not used", InputWarning, stacklevel=2)
         except InputError as error:
             error.place = ", ".join(filter(None, [path.name, error.place]))
             raise

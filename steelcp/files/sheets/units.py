@@ -1,7 +1,7 @@
 """Units, as they stand in headers and beside numbers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -17,6 +17,8 @@ class Measure:
     # The field that names the document's unit, or else the unit itself.
     setting: str | None = None
     fixed: str | None = None
+    # False for a problem in floating point, where 20 min may be a third of an hour.
+    is_exact: bool = True
 
 
 _SPELLINGS = {
@@ -45,8 +47,10 @@ _LENGTHS = {"mm": 1, "cm": 10, "m": 1000, "in": _INCH, "ft": 12 * _INCH}
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "wk": 7 * 86400}
 
 
-def _measure(sizes: Mapping[str, object], **unit: str) -> Measure:
-    return Measure({name: Fraction(str(size)) for name, size in sizes.items()}, **unit)
+def _measure(
+    sizes: Mapping[str, object], *, setting: str | None = None, fixed: str | None = None
+) -> Measure:
+    return Measure({name: Fraction(str(size)) for name, size in sizes.items()}, setting, fixed)
 
 
 LENGTH = _measure(_LENGTHS, setting="unit")
@@ -54,7 +58,8 @@ TIME = _measure(_SECONDS, setting="time_unit")
 MINUTES = _measure(_SECONDS, fixed="min")
 DAYS = _measure(_SECONDS, fixed="d")
 TONS = _measure({"kg": 1, "t": 1000}, fixed="t")
-AMOUNT = _measure({"kg": 1, "t": 1000}, setting="unit")
+AMOUNT = replace(TONS, setting="unit", fixed=None, is_exact=False)
+CONTINUOUS_TIME = replace(TIME, is_exact=False)
 
 
 def unit_named(text: str) -> str | None:
@@ -77,6 +82,8 @@ def converted(
         measure.sizes[unit] / measure.sizes[target] if unit != target else 1
     )
     scaled = exact * 10**MAX_DECIMAL_PLACES
+    if scaled.denominator != 1 and not measure.is_exact:
+        return Decimal(str(float(exact)))
     if scaled.denominator != 1:
         finer = f", or make the {measure.setting} a finer one" if measure.setting else ""
         raise InputError(

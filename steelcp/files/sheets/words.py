@@ -6,6 +6,7 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
+from steelcp.files.sheets.grid import FORMULA_STARTS
 from steelcp.files.sheets.units import spelt, unit_named
 
 _TOTAL = (
@@ -23,6 +24,9 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u200b\ufeff\0", "")
 )
 _ESCAPE = re.compile(r"_(?=x[0-9a-fA-F]{4}_)")
+# Where Excel splits at semicolons, whatever follows one starts a cell.
+_BEFORE_FORMULA = re.compile(rf';(?=[\s"]*[{re.escape("".join(FORMULA_STARTS))}])')
+_SIGNS = frozenset(["%", "$", "€", "£", "¥", "元", "NT$", "USD", "EUR", "GBP", "TWD", "CNY"])
 LITERAL = "'"
 DASHES = frozenset("-\u2013\u2014")
 
@@ -34,8 +38,10 @@ def plain_text(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def name_key(text: str) -> str:
-    """Equal for names that differ only in case, spacing or the spelling of ×."""
-    return re.sub(r"(?<=\d) ?[x×*✕] ?(?=\d)|[×*✕]", "x", plain_text(text).casefold())
+    """Equal for names that differ only in case, spacing, the spelling of × or a last point."""
+    # Programs save a column of names like 1, 2, 3 as 1.0, 2.0, 3.0.
+    text = re.sub(r"^(\d+)\.0$|(?<=\w)\.$", r"\1", plain_text(text).casefold())
+    return re.sub(r"(?<=\d) ?[x×*✕] ?(?=\d)|[×*✕]", "x", text)
 
 
 @lru_cache(maxsize=4096)
@@ -62,6 +68,18 @@ def header_readings(text: str) -> list[tuple[str, str | None]]:
     return [(key, unit) for name, unit in readings if (key := header_key(name))]
 
 
+def lone_unit(text: str) -> str | None:
+    """The unit of a cell that holds nothing else, like `mm`, `[t]` or `$/t`."""
+    text = plain_text(text[:40])
+    bare = text.strip("()[] ")
+    if any(map(str.isdigit, text)):
+        return None
+    is_unit = bare != text or any(
+        unit_named(part) or part in _SIGNS for part in bare.upper().split("/")
+    )
+    return spelt(bare) if is_unit else None
+
+
 def is_total(text: str) -> bool:
     return bool(_IS_TOTAL.fullmatch(text))
 
@@ -70,10 +88,12 @@ def is_note(header: str) -> bool:
     return bool(re.fullmatch("(note|comment|remark)s?|備註|备注", header, re.IGNORECASE))
 
 
+@lru_cache(maxsize=4096)
 def mentions_total(text: str) -> bool:
     return bool(_HAS_TOTAL.search(text))
 
 
+@lru_cache(maxsize=4096)
 def is_awkward(text: str) -> bool:
     """Whether a reader would take the text for something else, or tidy it."""
     return (
@@ -107,7 +127,14 @@ def json_text(value: object) -> str:
 def escaped_json(text: str) -> str:
     """JSON that a workbook keeps: it would read `_x000D_` as one character."""
     printable = "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)
-    return _ESCAPE.sub(r"\\u005f", printable)
+    return _BEFORE_FORMULA.sub(r"\\u003b", _ESCAPE.sub(r"\\u005f", printable))
+
+
+def without_formula(cell: str) -> str:
+    """The same cell for a CSV file, where nothing but its spelling says that it is text."""
+    if ";" in cell and _BEFORE_FORMULA.search(cell):
+        return LITERAL + json_text(text_in(cell))
+    return LITERAL + cell if cell.lstrip().startswith(FORMULA_STARTS) else cell
 
 
 def kept(text: str) -> str:

@@ -23,6 +23,7 @@ _FAULTY = re.compile(
     re.DOTALL,
 )
 _WIDEST = 50
+_MOST_HELD = 4_000_000
 
 
 def loads(data: bytes) -> list[Grid]:
@@ -124,7 +125,9 @@ def dumps(grids: Sequence[Grid]) -> bytes:
     for grid in grids:
         _require_fit(grid)
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    # Holding the cells is faster, since a text that repeats is then written once.
+    is_vast = sum(len(grid.rows) * len(grid.rows[0]) for grid in grids) > _MOST_HELD
+    with xlsxwriter.Workbook(file, {"constant_memory": is_vast}) as book:
         # A fixed date, so that the same content gives the same file.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
         for grid in grids:

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from steelcp.core.errors import quoted
+from steelcp.core.fields import Count, Positive
 from steelcp.files.sheets.grid import Grid
 from steelcp.files.sheets.layout import Column, Kind, Layout, Rows
 from steelcp.files.sheets.plans import (
@@ -29,13 +30,22 @@ _SAW_LIST = Rows(
     "patterns",
     (
         Column("first_bar", aliases="bar,bar no,bar number,pattern"),
-        Column("bars", Kind.COUNT, aliases="runs"),
+        Column("bars", Kind.COUNT, aliases="runs", rule=Count),
         Column("material", names="material"),
         Column("stock_name", names="stock"),
-        Column("stock", Kind.NUMBER, aliases="stock length,bar length", measure=LENGTH),
+        Column(
+            "stock", Kind.NUMBER, aliases="stock length,bar length", measure=LENGTH, rule=Positive
+        ),
         Column("stock_row", Kind.COUNT),
-        Column("length", Kind.NUMBER, required=True, aliases="cut length", measure=LENGTH),
-        Column("per_bar", Kind.COUNT, aliases="count,quantity,qty"),
+        Column(
+            "length",
+            Kind.NUMBER,
+            required=True,
+            aliases="cut length",
+            measure=LENGTH,
+            rule=Positive,
+        ),
+        Column("per_bar", Kind.COUNT, aliases="count,quantity,qty", rule=Count),
         Column("label", aliases="mark", names="label"),
     ),
     required=True,
@@ -147,4 +157,4 @@ def _label_faults(
             yield f"{what}: {count:,} cut, {ordered[key]:,} ordered", rows[key]
 
 
-PLAN = PlanSheets(_grids, Layout((), (_SAW_LIST,)), _names, _draft)
+PLAN = PlanSheets(_grids, Layout((), (_SAW_LIST,)), _names, _draft, lambda job: len(job.pieces))

@@ -2,6 +2,7 @@
 
 from steelcp.files.sheets.layout import COMMON_SETTINGS, Column, Kind, Layout, Rows
 from steelcp.files.sheets.units import LENGTH
+from steelcp.problems.cutting.instance import MAX_PIECE_ROWS, MAX_STOCK_ROWS
 
 _LENGTHS = "len,lgth,lg,l,cut length,piece length,part length,size length,länge,longueur,"
 _LENGTHS += "長度,长度,切割長度,切割长度,下料長度,下料长度,零件長度,零件长度,料長,長,长"
@@ -63,6 +64,7 @@ LAYOUT = Layout(
             ),
             required=True,
             aliases="cut list,cutting list,parts,part list,零件,零件表,下料單,下料单",
+            most=MAX_PIECE_ROWS,
         ),
         Rows(
             "Stock",
@@ -82,6 +84,7 @@ LAYOUT = Layout(
             ),
             required=True,
             aliases="庫存,库存,原料",
+            most=MAX_STOCK_ROWS,
             fix="Give the bars to cut from, like --stock 6000 --stock 12000.",
         ),
     ),

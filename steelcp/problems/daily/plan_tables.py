@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from steelcp.core.errors import InputError, quoted
+from steelcp.core.fields import Count
 from steelcp.core.numbers import exact_arithmetic
 from steelcp.files.sheets.dates import Calendar
 from steelcp.files.sheets.grid import Grid
@@ -22,10 +23,10 @@ _OPERATIONS = Rows(
     "Operations",
     "orders",
     (
-        Column("day", Kind.DAY, required=True, aliases="date"),
+        Column("day", Kind.DAY, required=True, aliases="date", rule=Count),
         Column("machine", required=True, names="machine"),
         Column("order", required=True, names="order"),
-        Column("step", Kind.COUNT, required=True),
+        Column("step", Kind.COUNT, required=True, rule=Count),
     ),
     required=True,
 )
@@ -90,4 +91,8 @@ def _draft(instance: DailyInstance, reader: Reader) -> Draft:
     return Draft({"orders": orders}, locate)
 
 
-PLAN = PlanSheets(_grids, Layout((), (_OPERATIONS,), undated), _names, _draft)
+def _rows(instance: DailyInstance) -> int:
+    return sum(len(order.steps) for order in instance.orders)
+
+
+PLAN = PlanSheets(_grids, Layout((), (_OPERATIONS,), undated), _names, _draft, _rows)

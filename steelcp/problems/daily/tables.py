@@ -14,6 +14,7 @@ from steelcp.files.sheets.layout import (
     numbered,
 )
 from steelcp.files.sheets.units import DAYS, MINUTES, TONS
+from steelcp.problems.daily.instance import MAX_ORDERS
 
 _MACHINE = Column("machine", required=True, refers="machine")
 _ORDER = Column("order", required=True, refers="order")
@@ -61,6 +62,7 @@ _ORDERS = Rows(
         Column("flow", names="flow"),
         Column("family", aliases="families", names="family", many=True),
     ),
+    most=MAX_ORDERS,
     key=("name",),
     required=True,
 )

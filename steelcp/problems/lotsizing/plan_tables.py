@@ -11,7 +11,7 @@ from steelcp.files.sheets.grid import Grid, Value
 from steelcp.files.sheets.layout import Column, Kind, Layout, Rows, Sheet
 from steelcp.files.sheets.plans import Draft, PlanSheets, passed_on, report, rows_about
 from steelcp.files.sheets.reader import Entry, Reader
-from steelcp.files.sheets.units import AMOUNT, TIME
+from steelcp.files.sheets.units import AMOUNT, CONTINUOUS_TIME
 from steelcp.problems.lotsizing import view
 from steelcp.problems.lotsizing.check import TOLERANCE, outputs, stocks
 from steelcp.problems.lotsizing.instance import LotMachine, LotSizingInstance
@@ -23,8 +23,8 @@ _RUNS = Rows(
     (
         Column("machine", required=True, names="machine"),
         Column("product", required=True, names="product"),
-        Column("start", Kind.NUMBER, measure=TIME),
-        Column("end", Kind.NUMBER, measure=TIME),
+        Column("start", Kind.NUMBER, measure=CONTINUOUS_TIME),
+        Column("end", Kind.NUMBER, measure=CONTINUOUS_TIME),
         Column("quantity", Kind.NUMBER, aliases="qty", measure=AMOUNT),
     ),
     required=True,

@@ -10,7 +10,8 @@ from steelcp.files.sheets.layout import (
     distinct,
     numbered,
 )
-from steelcp.files.sheets.units import AMOUNT, TIME
+from steelcp.files.sheets.units import AMOUNT, CONTINUOUS_TIME
+from steelcp.problems.lotsizing.instance import MAX_PRODUCTS
 
 _PRODUCT = Column("product", required=True, aliases="name,item", refers="product")
 _MACHINE = Column("machine", required=True, aliases="name", refers="machine")
@@ -33,6 +34,7 @@ _PRODUCTS = Rows(
         Column("backlog_cost", Kind.NUMBER),
         *map(_amount, ["min_lot", "transfer_lot"]),
     ),
+    most=MAX_PRODUCTS,
     key=("name",),
     required=True,
 )
@@ -41,9 +43,9 @@ _MACHINES = Rows(
     "machines",
     (
         Column("name", required=True, aliases="machine", names="machine"),
-        Column("capacity", Kind.NUMBER, measure=TIME),
+        Column("capacity", Kind.NUMBER, measure=CONTINUOUS_TIME),
         Column("initial_setup", refers="product"),
-        Column("setup_budget", Kind.NUMBER, measure=TIME),
+        Column("setup_budget", Kind.NUMBER, measure=CONTINUOUS_TIME),
     ),
     key=("name",),
     required=True,
@@ -91,11 +93,13 @@ LAYOUT = Layout(
             (_MACHINE,),
             parent=_MACHINES,
             across=_PERIOD,
-            cell=Column("capacity", Kind.NUMBER, required=True, measure=TIME),
+            cell=Column("capacity", Kind.NUMBER, required=True, measure=CONTINUOUS_TIME),
             headers=numbered("periods"),
         ),
         _by_product("Rates", Column("rate", Kind.NUMBER), required=True),
-        _by_product("Setup time", Column("setup_time", Kind.NUMBER, measure=TIME), _FROM),
+        _by_product(
+            "Setup time", Column("setup_time", Kind.NUMBER, measure=CONTINUOUS_TIME), _FROM
+        ),
         _by_product("Setup cost", Column("setup_cost", Kind.NUMBER), _FROM),
         _by_product("Holding cost", Column("holding_cost", Kind.NUMBER)),
     ),

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from steelcp.core.errors import InputError, quoted
+from steelcp.core.fields import Count, NonNegative
 from steelcp.core.numbers import exact_arithmetic
 from steelcp.core.setups import setup_between
 from steelcp.core.validation import validate
@@ -36,9 +37,9 @@ _PROGRAMME = Rows(
     (
         Column("batch"),
         Column("billet", names="billet"),
-        Column("start", Kind.MOMENT, measure=TIME),
-        Column("end", Kind.MOMENT, measure=TIME),
-        Column("billets", Kind.COUNT, required=True, aliases="runs"),
+        Column("start", Kind.MOMENT, measure=TIME, rule=NonNegative),
+        Column("end", Kind.MOMENT, measure=TIME, rule=NonNegative),
+        Column("billets", Kind.COUNT, required=True, aliases="runs", rule=Count),
         _CUTS,
     ),
     required=True,
@@ -47,9 +48,12 @@ _PROGRAMME = Rows(
 _DELIVERIES = Rows(
     "Deliveries",
     "orders",
-    (Column("order", required=True, names="order"), Column("delay", Kind.NUMBER, measure=TIME)),
+    (
+        Column("order", required=True, names="order"),
+        Column("delay", Kind.NUMBER, measure=TIME, rule=NonNegative),
+    ),
 )
-_CUT = re.compile(r"(?:([0-9]{1,9}) *[×xX*] *)?([0-9]{1,9}(?:[.,][0-9]{1,9})?)")
+_CUT = re.compile(r"(?:([0-9]{1,9}) *[×xX*] *)?(?=[0.,]*[1-9])([0-9]{1,9}(?:[.,][0-9]{1,9})?)")
 
 
 def _grids(instance: RollingInstance, plan: RollingPlan | None) -> list[Grid]:

@@ -10,6 +10,7 @@ from steelcp.files.sheets.layout import (
     distinct,
 )
 from steelcp.files.sheets.units import LENGTH, TIME
+from steelcp.problems.rolling.instance import MAX_LINES, MAX_ORDERS
 
 _LINE = (
     Column("billet", required=True, refers="billet"),
@@ -24,6 +25,7 @@ _ORDERS = Rows(
         Column("due", Kind.MOMENT, required=True, aliases="due date,due time", measure=TIME),
         Column("on_shortage", Kind.WORD),
     ),
+    most=MAX_ORDERS,
     key=("name",),
     required=True,
 )
@@ -72,8 +74,9 @@ LAYOUT = Layout(
             parent=_ORDERS,
             required=True,
             aliases="order lines",
+            most=MAX_LINES,
         ),
-        Rows("Inventory", "inventory", _LINE),
+        Rows("Inventory", "inventory", _LINE, most=MAX_LINES),
         Rows(
             "Downtime",
             "downtime",
