@@ -41,7 +41,7 @@ def _grids(instance: LotSizingInstance, plan: LotSizingPlan | None) -> list[Grid
     headers, extras = passed_on([run.meta or metas[run.product] for run in runs])
     # Enough digits for a fast machine's quantity to follow from its times.
     rows = [
-        [*row[:-3], *(round(n, 10) + 0.0 for n in (run.start, run.end, run.quantity)), *cells]
+        [*row[:-3], *(round(n, 12) + 0.0 for n in (run.start, run.end, run.quantity)), *cells]
         for row, run, cells in zip(table.rows, runs, extras, strict=True)
     ]
     made, periods = outputs(instance, plan), range(1, instance.periods + 1)
