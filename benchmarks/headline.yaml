@@ -27,7 +27,7 @@ experiments:
     instances:
       - {file: daily-small, reference: 3971, proven: true}
       - generate: daily
-        settings: {orders: [1000, 4000]}
+        settings: {orders: [200, 1000, 4000]}
     methods:
       - auto
       # The paper's best variant. The time limit ends it, not the paper's 100 schedules.

@@ -9,6 +9,7 @@ from typing import Any
 
 from steelcp.api.reading import read
 from steelcp.api.solving import Order, carry_out, check
+from steelcp.api.writing import seconds_to_write
 from steelcp.backends.sizes import model_size
 from steelcp.bench.compiling import CompileClock, PausingDeadline
 from steelcp.bench.records import Answer, Failure, Job, Models
@@ -67,7 +68,9 @@ def answer_job(folder: Path, started: float, code: Path | None) -> None:
 
 def _solve(job: Job, scratch: Scratch, deadline: Deadline) -> dict[str, Any]:
     order = Order(job.method, job.backend, job.time_limit, job.threads, job.seed, job.options)
-    result = carry_out(read(scratch.instance), order, deadline, None)
+    instance = read(scratch.instance)
+    deadline.reserve(seconds_to_write(instance, [scratch.result]))
+    result = carry_out(instance, order, deadline, None)
     scratch.result.write_bytes(encoded(json_format.dumps(result.to_dict())))
     repriced = check(read(scratch.unscaled), result) if job.unscaled and result.plan else None
     estimated = result.estimate.overall if result.estimate else {}

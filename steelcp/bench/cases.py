@@ -2,6 +2,7 @@
 
 import glob
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ from steelcp.core.errors import InputError, nearest, quoted, suggest
 from steelcp.core.numbers import plain
 from steelcp.core.records import Instance, require_within
 from steelcp.core.validation import validate
+
+_QUIET_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -111,8 +114,8 @@ def _generated(source: Source, setup: Setup) -> Iterator[Origin]:
 class CaseMaker:
     """Makes each instance once, however many experiments and resumptions use it."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, say: Callable[[str], None]) -> None:
+        self._store, self._say, self._last_said = store, say, time.monotonic()
         self.stored = dict(store.manifest().instances)
 
     def cases(
@@ -122,6 +125,9 @@ class CaseMaker:
         table = _reference_table(setup, listed, folder)
         repeated = Counter(each.name for each in listed)
         for origin in listed:
+            if time.monotonic() - self._last_said > _QUIET_SECONDS:
+                self._say(f"Preparing {origin.name}")
+                self._last_said = time.monotonic()
             make, recipe = cache(origin.make), [origin.recipe, setup.set]
             base = self._instance(recipe, make)
             case = Case(

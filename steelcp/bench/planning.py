@@ -1,6 +1,6 @@
 """From a suite to the jobs of its runs. Whatever is wrong with it shows here, before any run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from steelcp.api.solving import Order
@@ -32,8 +32,8 @@ class Plan:
         return list({entry.job.id: entry for entry in listed}.values())
 
 
-def plan(suite: Suite, store: Store) -> Plan:
-    own, maker, experiments = _own_methods(suite), CaseMaker(store), []
+def plan(suite: Suite, store: Store, say: Callable[[str], None]) -> Plan:
+    own, maker, experiments = _own_methods(suite), CaseMaker(store, say), []
     joining = _unlisted(own, suite)
     for name, setup in suite.experiments.items():
         try:

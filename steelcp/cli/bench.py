@@ -148,15 +148,15 @@ def _run(suite: "Suite", store: "Store", resources: "Resources", retry: bool, qu
     from steelcp.bench.planning import plan
     from steelcp.bench.running import run_missing
 
+    say = (lambda _: None) if quiet else _say
     with store.writing():
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as notes:
-            planned = plan(suite, store)
+            planned = plan(suite, store, say)
         for message in dict.fromkeys(str(note.message) for note in notes):
             _say(f"steelcp: warning: {message}.")
         store.save_manifest(planned.manifest)
         endless = Deadline(math.inf)
         with signals_interrupt(endless):
-            say = (lambda _: None) if quiet else _say
             run_missing(
                 planned, store, resources, retry=retry, stopped=lambda: endless.interrupted, say=say
             )

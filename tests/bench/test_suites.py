@@ -24,7 +24,9 @@ def entries(tmp_path, monkeypatch):
         Path("suite.yaml").write_text(text)
         store = Store(Path("runs"))
         with store.writing():
-            manifest = plan(read_suite(["suite.yaml"], overrides or {}, **how), store).manifest
+            manifest = plan(
+                read_suite(["suite.yaml"], overrides or {}, **how), store, print
+            ).manifest
         return [entry for each in manifest.experiments for entry in each.entries]
 
     return planned
