@@ -58,6 +58,7 @@ __all__ = [  # noqa: F405
     "check",
     "read",
     "read_plan",
+    "read_result",
     "register_formulation",
     "solve",
     "write",

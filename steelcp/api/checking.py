@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 from steelcp.api.reading import Source, read_edited_plan
 from steelcp.api.solving import check
-from steelcp.core.records import Instance
+from steelcp.core.records import Instance, Record
 from steelcp.core.result import Verdict
 
 
 class Checked(NamedTuple):
+    plan: Record | None
     verdict: Verdict
     # What a workbook's plan cost before it was edited.
     saved: Verdict | None
@@ -18,4 +19,6 @@ class Checked(NamedTuple):
 def check_file(instance: Instance, source: Source, dialect: Mapping[str, Any]) -> Checked:
     plan, sheets = read_edited_plan(source, instance, dialect)
     verdict = check(instance, plan)
-    return Checked(sheets.by_row(verdict), sheets.saved) if sheets else Checked(verdict, None)
+    if sheets is None:
+        return Checked(plan, verdict, None)
+    return Checked(plan, sheets.by_row(verdict), sheets.saved)

@@ -3,6 +3,7 @@
 from steelcp.api.reading import read as read
 from steelcp.api.reading import read_plan as read_plan
 from steelcp.api.registering import register_formulation as register_formulation
+from steelcp.api.reopening import read_result as read_result
 from steelcp.api.solving import check as check
 from steelcp.api.solving import solve as solve
 from steelcp.api.writing import write as write

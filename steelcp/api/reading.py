@@ -44,7 +44,7 @@ def read(
     replace fields of the file. The rest settles what a spreadsheet leaves in doubt: the header of
     a field, the sheet of a cut list, "point" or "comma", "dmy" or "mdy", and a CSV's encoding.
     """
-    with naming_source(_name(source)):
+    with naming_source(source_label(source)):
         given = {"sheet": sheet, "decimal": decimal, "dates": dates, "encoding": encoding}
         document = _content(source, format, is_table=bool(columns or encoding))
         if not isinstance(document, dict):
@@ -82,7 +82,7 @@ def read_edited_plan(
     plan_type: type[Record] = problems.planning(
         instance.problem, "plan to check or to start from"
     ).plan_type
-    with naming_source(_name(source)):
+    with naming_source(source_label(source)):
         document = _content(source, None)
         if isinstance(document, dict):
             return _plan_in(document, plan_type, instance.problem), None
@@ -93,11 +93,28 @@ def read_edited_plan(
         return found.plan, found
 
 
+def read_result_document(source: Source, instance: Instance) -> dict[str, Any] | None:
+    """The content of a result file or a bare plan. None for a spreadsheet."""
+    with naming_source(source_label(source)):
+        document = _content(source, None)
+        if not isinstance(document, dict):
+            return None
+        if "plan" in document:
+            _require_result_of(document, instance.problem)
+        return document
+
+
 def _plan_in(document: Mapping[str, Any], plan_type: type[Record], problem: str) -> Record | None:
     if "plan" not in document:
         if "problem" in document:
             raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")
         return validate(plan_type, document)
+    _require_result_of(document, problem)
+    plan = document["plan"]
+    return None if plan is None else validate(plan_type, plan, within=["plan"])
+
+
+def _require_result_of(document: Mapping[str, Any], problem: str) -> None:
     _refuse_later_format(document, RESULT_FORMAT)
     if document.get("problem", problem) != problem:
         raise InputError(
@@ -105,11 +122,9 @@ def _plan_in(document: Mapping[str, Any], plan_type: type[Record], problem: str)
             "Give a result of the same problem.",
             place="problem",
         )
-    plan = document["plan"]
-    return None if plan is None else validate(plan_type, plan, within=["plan"])
 
 
-def _name(source: Source) -> str:
+def source_label(source: Source) -> str:
     return "" if isinstance(source, Mapping) else source_name(os.fspath(source))
 
 

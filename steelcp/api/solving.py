@@ -77,8 +77,8 @@ def solve(
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     start: PlanLike | None = None,
-    freeze_until: float | str | None = None,
     progress: Callable[[Progress], None] | None = None,
+    freeze_until: float | str | None = None,
 ) -> Result[Any]:
     """Find the best plan that the time limit allows. Ctrl-C returns the best so far.
 

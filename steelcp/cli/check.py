@@ -33,7 +33,7 @@ def command(path: str, result: str, against: str | None, as_json: bool, **readin
     instance = read_instance(path, **reading)
     dialect = plan_dialect(reading)
     with telling_findings(result):
-        verdict, other = check_file(instance, result, dialect)
+        _, verdict, other = check_file(instance, result, dialect)
     if against is not None:
         with telling_findings(against):
             other = check_file(instance, against, dialect).verdict

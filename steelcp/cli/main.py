@@ -19,6 +19,7 @@ from steelcp.cli import (
     generate,
     listing,
     quote,
+    report,
     schema,
     setup,
     solve,
@@ -43,6 +44,7 @@ def steelcp() -> None:
 for module in (
     solve,
     check,
+    report,
     quote,
     listing,
     example,

@@ -44,7 +44,7 @@ class InputWarning(UserWarning):
 
 
 class NoPlanError(SteelcpError):
-    """A command that builds on a plan had none in time."""
+    """A command that builds on a valid plan has none."""
 
 
 class SolverError(SteelcpError):

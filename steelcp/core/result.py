@@ -15,6 +15,8 @@ from steelcp.core.version import RESULT_FORMAT
 PlanT = TypeVar("PlanT", bound=Record)
 # Rows of seconds, objective and bound.
 Trace = tuple[tuple[float, float | None, float | None], ...]
+# The method of a plan that was read rather than solved for.
+GIVEN = "given"
 
 
 class Status(StrEnum):

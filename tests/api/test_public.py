@@ -12,8 +12,19 @@ from tests.helpers import PATIENCE, ROOT, example, solve
 
 # Names may be added, and keywords with defaults; nothing here may go or move.
 RELEASED = {
-    "read": ["source", "problem", "format", "overrides"],
+    "read": [
+        "source",
+        "problem",
+        "format",
+        "overrides",
+        "columns",
+        "sheet",
+        "decimal",
+        "dates",
+        "encoding",
+    ],
     "read_plan": ["source", "instance"],
+    "read_result": ["source", "instance"],
     "write": ["content", "path"],
     "check": ["instance", "plan"],
     "solve": [
@@ -26,9 +37,10 @@ RELEASED = {
         "options",
         "start",
         "progress",
+        "freeze_until",
     ],
     "register_formulation": ["problem", "name", "build", "goals", "refuses", "kind"],
-    "Formulation": ["model", "decode", "exact", "unit", "offset", "hint", "lean", "whole"],
+    "Formulation": ["model", "decode", "exact", "unit", "offset", "scale", "hint", "lean", "whole"],
     "MiniZincModel": ["path", "data", "solvers", "magnitude"],
 }
 
@@ -51,6 +63,7 @@ def test_saved_files_of_every_format_open_whole(folder):
     saved = json.loads((folder / "result.json").read_text())
     instance = steelcp.read(folder / "instance.json")
     assert instance.to_dict() == json.loads((folder / "instance.json").read_text())
+    assert steelcp.read_result(folder / "result.json", instance).to_dict() == saved
     if saved["status"] == "estimate":
         again = solve(instance).to_dict()
         assert again.keys() >= saved.keys()

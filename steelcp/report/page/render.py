@@ -23,6 +23,7 @@ def render(result: Result[Any], sections: Sequence[Section]) -> str:
         title=result.instance.name or "Plan",
         headline=summary.headline(result),
         standings=summary.standings(result),
+        origin=summary.origin(result),
         figures={summary.in_words(k): summary.amount(v) for k, v in result.figures.items()},
         sections=[part for section in sections if (part := _laid_out(section))],
     )

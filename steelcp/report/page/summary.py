@@ -3,7 +3,7 @@
 from typing import Any
 
 from steelcp.core.numbers import Number, show
-from steelcp.core.result import GoalResult, Result, Status
+from steelcp.core.result import GIVEN, GoalResult, Result, Status
 
 
 def amount(value: Number) -> str:
@@ -23,23 +23,32 @@ def standings(result: Result[Any]) -> list[str]:
     if result.plan is None:
         return list(result.reasons)
     first, *later = result.goals
-    lines = [f"This plan keeps every rule. {_standing(first, 'plan')}"]
+    found = "" if result.method == GIVEN else "It is the best that was found. "
+    lines = [f"This plan keeps every rule. {_standing(first, 'plan', found)}"]
     for goal in later:
         assert goal.value is not None
         value = f"Then {in_words(goal.name)}: {amount(goal.value)}."
-        lines.append(f"{value} {_standing(goal, 'such plan')}")
+        lines.append(f"{value} {_standing(goal, 'such plan', found)}")
     return lines
 
 
-def _standing(goal: GoalResult, rival: str) -> str:
+def _standing(goal: GoalResult, rival: str, found: str) -> str:
     if goal.status is Status.OPTIMAL:
         return f"It is proven that no {rival} does better."
     if not goal.bound or goal.gap is None:
-        return "It is the best that was found; a better one may exist."
+        return f"{found}A better one may exist."
     return (
-        f"It is the best that was found. No {rival} goes below {amount(goal.bound)}, "
+        f"{found}No {rival} goes below {amount(goal.bound)}, "
         f"so at most {max(goal.gap, 0.001):.1%} is left to gain."
     )
+
+
+def origin(result: Result[Any]) -> str:
+    if result.method == GIVEN:
+        return f"{result.status}, as given"
+    backend = f" on {result.backend}" if result.backend else ""
+    ending = ", interrupted" if result.run.interrupted else ""
+    return f"{result.status}, by {result.method}{backend} in {result.seconds:.1f} s{ending}"
 
 
 def in_words(name: str) -> str:
