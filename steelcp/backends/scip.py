@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import ortools
-from ortools.math_opt.python import mathopt
 from ortools.util.python.solve_interrupter import SolveInterrupter
 
 from steelcp.backends.contract import Backend, Ending, Request
+from steelcp.backends.math_opt import mathopt
 from steelcp.backends.matrix import ColumnValues, Matrix
 from steelcp.core.deadline import watching
 from steelcp.core.errors import SolverError

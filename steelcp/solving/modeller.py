@@ -16,7 +16,7 @@ class Modeller(NamedTuple):
 
     @classmethod
     def of_mathopt(cls, name: str) -> "Modeller":
-        from ortools.math_opt.python import mathopt
+        from steelcp.backends.math_opt import mathopt
 
         model = mathopt.Model(name=name)
         return cls(

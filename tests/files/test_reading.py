@@ -92,7 +92,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         ("stock: []", "problem: this field is missing"),
         (b"PK\x03\x04", "no workbook, or it is damaged"),
         ("problem: cutting\nname: é".encode("cp1252"), "line 2: byte 0xE9.*Save it as UTF-8"),
-        (gzip.compress(AS_JSON.encode())[:-9], "gzip data is damaged"),
+        (gzip.compress(AS_JSON.encode(), mtime=0)[:-9], "gzip data is damaged"),
     ],
     ids=lambda value: repr(value[:24]),
 )

@@ -69,11 +69,13 @@ def exhaust(instance, most_cost):
 
     root = Node.root(whole, {}, Relaxation(whole, goal, []).prices_by_width())
     steps = Tree(Bounder(whole, goal, Deadline(PATIENCE)), cutoff, on_runs).exhaust(root)
-    for nodes in itertools.count():
+    nodes = 0
+    while True:
         try:
             next(steps)
         except StopIteration as end:
             return found, nodes, end.value
+        nodes += 1
 
 
 def test_the_tree_never_cuts_off_the_optimum():

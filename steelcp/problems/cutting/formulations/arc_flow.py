@@ -8,9 +8,8 @@ Source: Valério de Carvalho (1999), on the graph of `graph.py`.
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
-from ortools.math_opt.python import mathopt
-
 from steelcp.backends.contract import Values
+from steelcp.backends.math_opt import mathopt
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import ModelTooLargeError
 from steelcp.core.problem import Method, ModelKind

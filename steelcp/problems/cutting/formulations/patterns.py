@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from ortools.math_opt.python import mathopt
 
 from steelcp.backends.contract import Values
+from steelcp.backends.math_opt import mathopt
 from steelcp.core.errors import ModelTooLargeError
 from steelcp.core.problem import Method, ModelKind
 from steelcp.problems.cutting.bounds import CuttingRun

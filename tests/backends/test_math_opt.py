@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+# A thread that reads an enum's value pauses there, so that the others overtake it.
+RACE = """
+import threading, time
+from concurrent.futures import ThreadPoolExecutor
+from steelcp.solving.modeller import Modeller
+
+Modeller.of_mathopt("loaded")
+threading.setprofile(lambda frame, *_: frame.f_code.co_name == "value" and time.sleep(0.01))
+
+def build(name):
+    modeller = Modeller.of_mathopt(name)
+    modeller.require(modeller.flag("x") + modeller.flag("y") <= 1, "one")
+    return modeller.model.get_num_variables()
+
+print(*ThreadPoolExecutor(3).map(build, "abc"))
+"""
+
+
+def test_threads_may_build_their_first_models_at_once():
+    done = subprocess.run([sys.executable, "-c", RACE], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("2 2 2\n", "")
