@@ -12,6 +12,7 @@ import sys
 import pytest
 
 import steelcp
+from steelcp.report.progress import COMPILING
 from tests.helpers import PATIENCE, example, example_path
 
 COMMAND = [sys.executable, "-m", "steelcp", "solve"]
@@ -33,9 +34,10 @@ def test_standard_input_is_read():
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_time_limit_ends_the_command_with_only_the_result_printed(backend):
     command = [*case_c_on(backend), "--time-limit", "2", "--json"]
-    done = subprocess.run(command, capture_output=True, timeout=PATIENCE)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     result = json.loads(done.stdout)
-    assert (done.returncode, done.stderr) == (int(result["plan"] is None), b"")
+    assert done.returncode == int(result["plan"] is None)
+    assert done.stderr in ("", COMPILING)
     assert result["goals"][-1]["status"] != "optimal"
 
 
