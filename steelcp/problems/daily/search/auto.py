@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
 
@@ -28,6 +29,9 @@ _SMALL = 1500
 _BACKEND = "cp-sat"
 _SMALL_ROUNDS = (30, 100, 100, 300)
 _FIRST_SWEEPS, _PRICING_SWEEPS, _ROUND_SWEEPS, _GROWTH = 8, 100, 60, 5
+# A longer round gains nothing. From then on, rounds loosen the best plan by these shares in turn.
+_MOST_SWEEPS = 600
+_LOOSENINGS = (1.0, 0.5)
 # With time for fewer sweeps than this, none goes into an early plan if there is a stopgap.
 _SWEEPS_TO_SPARE = 150
 _PATIENCE = 30
@@ -80,6 +84,7 @@ class Search:
         choices = choices_of(book)
         self._router = Router(book, layout_of(book, choices), task.run.settings)
         self._prices = Prices.none(book.plant, scale_of(book))
+        self._best: Timetable | None = None
         self._router.begin(starts.deferred(book))
         self._router.sweep(self._prices.tariff(1))
         if np.isinf(self._router.lengths).any():
@@ -96,31 +101,41 @@ class Search:
                 self._plan(sweeps, math.inf)
 
     def rounds(self) -> Iterator[None]:
-        """Longer and longer rounds, of which the last takes all the time that is left."""
+        """Longer and longer rounds, and then as many as the time allows from the best plan."""
         self._price(_FIRST_SWEEPS, 0.15)
         if self._task.run.best is None or self._sweeps_left() > _SWEEPS_TO_SPARE:
             self._plan(_FIRST_SWEEPS, 0.15)
         self._price(_PRICING_SWEEPS, 0.3)
         sweeps = _ROUND_SWEEPS
-        while True:
+        while sweeps < _MOST_SWEEPS or self._best is None:
             yield
-            if self._sweeps_left() < (1 + _GROWTH) * sweeps:
-                sweeps = max(1, 2 * self._sweeps_left())
-            self._plan(sweeps, 1.0)
+            self._plan(self._fitted(sweeps), 1.0)
             sweeps *= _GROWTH
+        for loosening in cycle(_LOOSENINGS):
+            yield
+            self._router.begin(self._best)
+            self._plan(self._fitted(round(loosening * _MOST_SWEEPS)), 1.0, loosening)
+
+    def _fitted(self, sweeps: int) -> int:
+        """The last round is given too many, so that the clock paces it to the end."""
+        left = self._sweeps_left()
+        return sweeps if left > 2 * sweeps else max(1, 2 * left)
 
     def _price(self, sweeps: int, share: float) -> None:
         settle_prices(self._router, self._prices, self._paced(sweeps, share))
         self._task.prove(lagrangian_bound(self._router, self._prices))
 
-    def _plan(self, sweeps: int, share: float) -> None:
-        progress = self._paced(sweeps, share)
+    def _plan(self, sweeps: int, share: float, loosening: float = 1.0) -> None:
+        progress = (1 - loosening * (1 - done) for done in self._paced(sweeps, share))
         self._offer(firm_up(self._router, self._prices, progress, _PATIENCE + sweeps // 4))
         if self._task.run.best is None and (reasons := proven_shortages(self._task)):
             self._task.rule_out(reasons)
 
     def _offer(self, timetable: Timetable) -> None:
+        cost = self._task.cost
         self._task.offer(completed(self._task.book, timetable))
+        if self._task.cost < cost:
+            self._best = Timetable(timetable.node.copy(), timetable.day.copy())
 
     def _seconds_left(self) -> float:
         """Less what it takes to finish a plan and hand it in."""
