@@ -64,7 +64,7 @@ def waiting_kernels(package: str) -> list[str]:
 def _listen() -> None:
     from numba.core import event
 
-    class Listener(event.Listener):
+    class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, started: object) -> None:
             _under_way.append(started)
 

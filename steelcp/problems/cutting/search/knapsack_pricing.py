@@ -131,7 +131,7 @@ class MaterialPricer:
                 break
         found = _joined(parts)
         chosen = np.argsort(-found.gains, kind="stable")[: columns_per_pricing(len(self._widths))]
-        return Fillings(*(each[chosen] for each in found)), best
+        return Fillings._make(each[chosen] for each in found), best
 
     def listing(self, market: Market, most: int) -> Fillings | None:
         sack, found = self._filled(market, 8 * _CELLS), self._room_for(most)

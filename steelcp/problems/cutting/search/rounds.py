@@ -7,10 +7,11 @@ Compiled kernels and CP-SAT are imported where they are first needed: a small jo
 from collections.abc import Callable
 from functools import partial
 from itertools import count
+from typing import TYPE_CHECKING
 
 from steelcp import backends
 from steelcp.core.problem import AUTO
-from steelcp.core.run import Source
+from steelcp.core.run import Checked, Source
 from steelcp.problems.cutting.bounds import CuttingRun, inherit_proof
 from steelcp.problems.cutting.formulations.in_order import FEW_LAYOUTS
 from steelcp.problems.cutting.job import UNLIMITED, Job, Layout
@@ -23,19 +24,35 @@ from steelcp.solving.formulation import Stage
 from steelcp.solving.goals import BRIEF_EFFORT, optimise
 from steelcp.solving.parts import Rounds
 
+if TYPE_CHECKING:
+    from steelcp.problems.cutting.search.regroup import PatternLimit
+
 # Listing this many layouts is quicker than loading the compiled knapsack.
 _LAYOUTS_TO_PRICE = 10_000
 _LAYOUTS_FOR_A_MIP = 4000
 _CELLS_FOR_CP_SAT = 3000
 # The share of the brief effort that later goals get while an earlier one is still open.
 _INTERIM_SHARE = 0.15
+# Beside the annealing of a large job: a model's share, and that of the job with no limit.
+_MODEL_SHARE = 0.05
+_UNLIMITED_SHARE = 0.25
+# Whatever its effort, a model that counts patterns spends about this much before it branches.
+_LEAST_MODEL_EFFORT = 0.4
 
 
-def rounds(run: CuttingRun, *, share: float = 1.0, only_columns: bool = False) -> Rounds:
-    """`share` is this job's part of the effort, where several are solved side by side."""
+_Above = Callable[[], Checked[CuttingPlan]]
+
+
+def rounds(
+    run: CuttingRun, *, share: float = 1.0, only_columns: bool = False, above: _Above | None = None
+) -> Rounds:
+    """`share` is this job's part of the effort, where several are solved side by side.
+
+    `above` gives a good plan with more patterns than the job allows, if the caller has one.
+    """
     if run.settled:
         return
-    search = _Search(run, only_columns)
+    search = _Search(run, only_columns, above)
     if run.best is None:
         search.credit("greedy", None, partial(greedy.solve, run))
     first, brief = run.goals.names[0], share * BRIEF_EFFORT
@@ -60,9 +77,11 @@ def rounds(run: CuttingRun, *, share: float = 1.0, only_columns: bool = False) -
 
 
 class _Search:
-    def __init__(self, run: CuttingRun, only_columns: bool) -> None:
+    def __init__(self, run: CuttingRun, only_columns: bool, above: _Above | None) -> None:
         self._run, self._job, self._only_columns = run, Job.of(run.instance), only_columns
+        self._above = above
         self._columns: dict[tuple[str, bool], ColumnSearch] = {}
+        self._limits: dict[str, PatternLimit] = {}
         self._unlimited: tuple[CuttingRun, Rounds] | None = None
 
     def credit(self, method: str, backend: str | None, work: Callable[[], object]) -> None:
@@ -121,7 +140,10 @@ class _Search:
         self.credit("patterns", "highs", partial(optimise, self._run, goal, build, highs, effort))
         return True
 
-    def _solve_counting_patterns(self, goal: str, effort: float) -> None:
+    def _solve_counting_patterns(self, goal: str, effort: float, few: bool) -> None:
+        effort *= 1 if few else _MODEL_SHARE
+        if effort < _LEAST_MODEL_EFFORT and (self._above or not few) and self._run.best:
+            return
         if not self._is_open(goal) or self._solve_listed(goal, effort, _LAYOUTS_FOR_A_MIP):
             return
         from steelcp.problems.cutting.formulations import integrated
@@ -144,30 +166,31 @@ class _Search:
         run = self._run
         few = self._layouts("patterns", FEW_LAYOUTS) is not None
         if run.best is None and not few:
-            self._start_from_unlimited("bars", effort, attempt)
+            self._fit("patterns", self._without_limit("bars", effort, attempt), effort, attempt)
         if not few or attempt > 0:
             self.regroup(effort, attempt)
         if few or run.goals.named:
-            self._solve_counting_patterns("patterns", effort if few else effort / 4)
+            self._solve_counting_patterns("patterns", effort, few)
 
     def _improve_within_pattern_limit(self, goal: str, effort: float, attempt: int) -> None:
         run = self._run
         few = self._layouts(goal, FEW_LAYOUTS) is not None
-        if not few or attempt > 0:
-            if not run.earlier(goal):
-                self._start_from_unlimited(goal, effort, attempt)
-            if run.best and self._is_open(goal):
-                self._fit(goal, run.best.plan, effort / 2, attempt)
+        if not few or attempt > 0 or self._above:
+            start = run.best if run.earlier(goal) else self._without_limit(goal, effort, attempt)
+            self._fit(goal, start, effort, attempt)
         if few or run.goals.named or not run.earlier(goal):
-            self._solve_counting_patterns(goal, effort if few else effort / 4)
+            self._solve_counting_patterns(goal, effort, few)
 
-    def _start_from_unlimited(self, goal: str, effort: float, attempt: int) -> None:
+    def _without_limit(self, goal: str, effort: float, attempt: int) -> Checked[CuttingPlan] | None:
         """Solve the job without its limit on patterns, for a bound and a plan to regroup."""
         run = self._run
+        if self._above:
+            return self._above()
         if self._unlimited is None:
             changes = {"max_patterns": None, "objective": (goal,)}
             relaxed = run.branch(run.instance.trusted_copy(**changes))
-            self._unlimited = relaxed, rounds(relaxed, share=effort / 2**attempt)
+            share = _UNLIMITED_SHARE * effort / 2**attempt
+            self._unlimited = relaxed, rounds(relaxed, share=share)
         relaxed, its_rounds = self._unlimited
         next(its_rounds, None)
         run.source = run.source if run.best else relaxed.source
@@ -175,13 +198,21 @@ class _Search:
             run.rule_out()
         elif goal == run.goals.names[0] and (bound := relaxed.bound(goal)) is not None:
             run.prove(goal, bound)
-        if relaxed.best and not greedy.offer(run, self._job.runs(relaxed.best.plan)):
-            self._fit(run.goals.names[0], relaxed.best.plan, effort, attempt)
+        if relaxed.best:
+            greedy.offer(run, self._job.runs(relaxed.best.plan))
+        return relaxed.best or run.best
 
-    def _fit(self, goal: str, start: CuttingPlan, effort: float, attempt: int) -> None:
-        from steelcp.problems.cutting.search.regroup import fit_pattern_limit
+    def _fit(
+        self, goal: str, start: Checked[CuttingPlan] | None, effort: float, attempt: int
+    ) -> None:
+        run = self._run
+        if start is None or not self._is_open(goal):
+            return
+        from steelcp.problems.cutting.search.regroup import PatternLimit
 
-        most = int(self._run.ceilings(goal).get("patterns", self._job.max_patterns or UNLIMITED))
-        runs = self._job.runs(start)
-        work = partial(fit_pattern_limit, self._run, goal, runs, most, effort, attempt)
+        ceilings = run.ceilings(goal)
+        if goal not in self._limits or self._limits[goal].ceilings != ceilings:
+            most = int(ceilings.get("patterns", self._job.max_patterns or UNLIMITED))
+            self._limits[goal] = PatternLimit(run, goal, most)
+        work = partial(self._limits[goal].fit, self._job.runs(start.plan), effort, attempt)
         self.credit(AUTO, None, work)

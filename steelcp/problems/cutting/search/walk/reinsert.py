@@ -1,0 +1,296 @@
+"""The move for plans with room to spare: take pieces out, and put them wherever their number fits.
+
+An item costs no pattern if what it lacks is a sum of the runs of patterns that have room for it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steelcp.core.arrays import Integers
+from steelcp.core.compiled import compiled_part
+from steelcp.core.randomness import below
+from steelcp.problems.cutting.search.walk.state import (
+    MAX_OPEN,
+    State,
+    new_slot,
+    open_slot,
+    place_of,
+    put,
+    room,
+    set_runs,
+)
+
+_MAX_HOSTS = 8
+_STEPS_TO_SPLIT = 40
+_MOST_SLOTS_TO_RUIN = 4
+_TRIES_TO_TOP_UP = 6
+# An item is loose, or loose and to be taken out of every slot.
+_LOOSE, _EVERYWHERE = 1, 2
+
+
+class Pool(NamedTuple):
+    # The loose items, and their keys for sorting.
+    items: Integers
+    keys: Integers
+    # The slots with room for the item in hand, longest runs first; the most and the chosen pieces.
+    hosts: Integers
+    most: Integers
+    pieces: Integers
+
+
+def new_pool(items: int) -> Pool:
+    return Pool(*(np.zeros(size, np.int64) for size in (items, items, *[_MAX_HOSTS + 1] * 3)))
+
+
+@compiled_part
+def reinsert(state: State, material: Any, pool: Pool) -> tuple[bool, int]:
+    """Returns whether every loose item has its place, and how many there were."""
+    size = _ruin(state, material, pool)
+    _sort(state, pool, size)
+    placed = True
+    for n in range(size):
+        item = state.items[pool.items[n]]
+        item.loose = 0
+        placed = placed and item.made <= item.most
+        for attempt in range(3):
+            if placed and item.made < item.least:
+                placed = _has_slots(state, material, _MAX_HOSTS + 1)
+                if placed:
+                    _place(state, material, pool, pool.items[n], attempt)
+        placed = placed and item.made >= item.least
+    for n in range(state.tally[0].opened if placed else 0):
+        _top_up(state, material, state.opened[n])
+    return placed, size
+
+
+@compiled_part
+def _has_slots(state: State, material: Any, slots: int) -> bool:
+    can_open = state.tally[0].opened + slots <= MAX_OPEN
+    return can_open and material.end_slot < material.slot_limit  # type: ignore[no-any-return]
+
+
+@compiled_part
+def _ruin(state: State, material: Any, pool: Pool) -> int:
+    """Loosen the items of a few slots with like runs. Returns how many items are loose."""
+    seed = material.first_slot + below(state.random, material.end_slot - material.first_slot)
+    runs, size, rerun = state.slots[seed].runs, 0, -1
+    everywhere = below(state.random, 2)
+    for n in range(1 + below(state.random, _MOST_SLOTS_TO_RUIN)):
+        slot = _like(state, material, runs) if n else seed
+        pattern = state.slots[slot]
+        if pattern.is_open:
+            continue
+        open_slot(state, material, slot)
+        way = below(state.random, 8)
+        if n == 0 and way < 2:
+            rerun = slot
+            set_runs(state, slot, _other_runs(state, material, slot))
+        only = below(state.random, pattern.lengths) if way >= 5 else -1
+        for place in range(pattern.lengths - 1, -1, -1):
+            if only < 0 or place == only:
+                cut = state.cuts[slot, place]
+                item = state.items[cut.item]
+                if not item.loose:
+                    pool.items[size] = cut.item
+                    size += 1
+                item.loose = max(item.loose, _EVERYWHERE if slot == rerun else _LOOSE + everywhere)
+                if slot != rerun:
+                    put(state, slot, cut.item, -cut.pieces)
+        if pattern.lengths == 0 and way != 4:
+            pattern.runs = 0
+        else:
+            _shake_bar(state, material, slot)
+    if everywhere or rerun >= 0:
+        _take_out(state, material, rerun)
+    return size
+
+
+@compiled_part
+def _shake_bar(state: State, material: Any, slot: int) -> None:
+    pattern = state.slots[slot]
+    if below(state.random, 2):
+        bar = material.first_bar + below(state.random, material.end_bar - material.first_bar)
+        pattern.bar = bar if state.bars[bar].capacity >= pattern.load else pattern.bar
+
+
+@compiled_part
+def _like(state: State, material: Any, runs: int) -> int:
+    """The slot with the nearest runs among a few."""
+    slots = material.end_slot - material.first_slot
+    best, nearest = 0, np.inf
+    for _ in range(1 + below(state.random, 1 + slots // 4)):
+        slot = material.first_slot + below(state.random, slots)
+        if abs(state.slots[slot].runs - runs) < nearest and not state.slots[slot].is_open:
+            best, nearest = slot, abs(state.slots[slot].runs - runs)
+    return best or state.opened[0]
+
+
+@compiled_part
+def _other_runs(state: State, material: Any, slot: int) -> int:
+    """Runs that make one of the slot's items, alone or with another slot; or a few more or less."""
+    pattern = state.slots[slot]
+    cut = state.cuts[slot, below(state.random, pattern.lengths)]
+    other = state.slots[_like(state, material, 0)].runs
+    way = below(state.random, 4)
+    if way < 2:
+        runs = (state.items[cut.item].least - way * other) // cut.pieces
+    else:
+        step = other if way == 2 else 1 + below(state.random, 3)
+        runs = pattern.runs + step * (2 * below(state.random, 2) - 1)
+    for place in range(pattern.lengths):
+        cut = state.cuts[slot, place]
+        runs = min(runs, state.items[cut.item].most // cut.pieces)
+    return max(1, runs)
+
+
+@compiled_part
+def _take_out(state: State, material: Any, kept: int) -> None:
+    for slot in range(material.first_slot, material.end_slot):
+        for place in range(state.slots[slot].lengths - 1, -1, -1):
+            cut = state.cuts[slot, place]
+            wanted = state.items[cut.item].loose == _EVERYWHERE and slot != kept
+            if wanted and state.tally[0].opened < MAX_OPEN // 2:
+                open_slot(state, material, slot)
+                put(state, slot, cut.item, -cut.pieces)
+
+
+@compiled_part
+def _sort(state: State, pool: Pool, size: int) -> None:
+    """Roughly the widest first, or those that lack the fewest pieces or the most width."""
+    way = below(state.random, 4)
+    for n in range(size):
+        index = pool.items[n]
+        item = state.items[index]
+        lacking = item.least - item.made
+        key = lacking if way == 0 else -lacking * (item.width >> 4) if way == 1 else -item.width
+        key += key * below(state.random, 8) >> 4
+        while n and pool.keys[n - 1] > key:
+            pool.items[n], pool.keys[n] = pool.items[n - 1], pool.keys[n - 1]
+            n -= 1
+        pool.items[n], pool.keys[n] = index, key
+
+
+@compiled_part
+def _place(state: State, material: Any, pool: Pool, index: int, attempt: int) -> None:
+    """In slots that there are, if their runs add up; else some there, and the rest in a new one."""
+    item = state.items[index]
+    lacking = item.least - item.made
+    spare = min(item.most - item.least, below(state.random, 2 + lacking // 2))
+    spare = spare >> below(state.random, 4)
+    hosts = _find_hosts(state, material, pool, index, lacking, spare)
+    if not _split(state, pool, hosts, lacking, spare):
+        eager = below(state.random, 4)
+        for n in range(hosts):
+            runs = state.slots[pool.hosts[n]].runs
+            taken = below(state.random, 3) < eager
+            pool.pieces[n] = min(pool.most[n], lacking // runs) if taken else 0
+            lacking -= pool.pieces[n] * runs
+        if lacking:
+            _open_for(state, material, index, lacking, attempt == 0 and below(state.random, 4) == 0)
+    for n in range(hosts):
+        if pool.pieces[n]:
+            open_slot(state, material, pool.hosts[n])
+            put(state, pool.hosts[n], index, pool.pieces[n])
+
+
+@compiled_part
+def _find_hosts(
+    state: State, material: Any, pool: Pool, item: int, lacking: int, spare: int
+) -> int:
+    """The tightest slot that can make all that is lacking; else some that can make a part."""
+    width, slots = state.items[item].width, material.end_slot - material.first_slot
+    slot, alone = material.first_slot + below(state.random, slots), below(state.random, 8) > 0
+    hosts, best, tightest = 0, 0, material.longest
+    for _ in range(slots):
+        slot = slot + 1 if slot + 1 < material.end_slot else material.first_slot
+        pattern, left = state.slots[slot], room(state, slot)
+        if left < width or not 0 < pattern.runs <= lacking + spare:
+            continue
+        full = pattern.lengths == state.bars[pattern.bar].max_lengths
+        if full and place_of(state, slot, item) == pattern.lengths:
+            continue
+        pieces = (lacking + spare) // pattern.runs
+        enough = alone and pieces * pattern.runs >= lacking
+        if enough and 0 <= left - pieces * width < tightest and below(state.random, 8):
+            best, tightest = slot, left - pieces * width
+        if hosts < _MAX_HOSTS:
+            pool.hosts[hosts] = slot
+            hosts += 1
+        elif pattern.is_open:
+            pool.hosts[below(state.random, hosts)] = slot
+    if best:
+        hosts, pool.hosts[0] = 1, best
+    for n in range(hosts):
+        slot, at = pool.hosts[n], n
+        while at and state.slots[pool.hosts[at - 1]].runs < state.slots[slot].runs:
+            pool.hosts[at], pool.most[at] = pool.hosts[at - 1], pool.most[at - 1]
+            at -= 1
+        pool.hosts[at], pool.most[at] = slot, room(state, slot) // width
+    return hosts
+
+
+@compiled_part
+def _split(state: State, pool: Pool, hosts: int, lacking: int, spare: int) -> bool:
+    """Search for pieces in each host that make what is lacking, and at most `spare` more."""
+    reach = 0
+    for n in range(hosts):
+        pool.pieces[n] = 0
+        reach += pool.most[n] * state.slots[pool.hosts[n]].runs
+    n, entering = 0, True
+    for _ in range(_STEPS_TO_SPLIT if reach >= lacking else 0):
+        runs = state.slots[pool.hosts[n]].runs
+        if entering:
+            reach -= pool.most[n] * runs
+            change = min(pool.most[n], (lacking + min(spare, runs - 1)) // runs)
+        else:
+            change = -1 if pool.pieces[n] else 0
+        pool.pieces[n] += change
+        lacking -= change * runs
+        if lacking <= 0:
+            return True
+        entering = lacking <= reach and (entering or change < 0)
+        if entering:
+            n += 1
+        elif n == 0:
+            break
+        else:
+            lacking += pool.pieces[n] * runs
+            reach += pool.most[n] * runs
+            pool.pieces[n] = 0
+            n -= 1
+    return False
+
+
+@compiled_part
+def _open_for(state: State, material: Any, index: int, lacking: int, in_part: bool) -> None:
+    """A new slot that makes what is lacking or, `in_part`, all of it but a remainder."""
+    item, bar = state.items[index], state.slots[0].bar
+    for _ in range(below(state.random, 2), 4):
+        other = material.first_bar + below(state.random, material.end_bar - material.first_bar)
+        if below(state.random, 3) == 0 or state.bars[bar].capacity < item.width:
+            bar = other
+    most = min(lacking, state.bars[bar].capacity // item.width)
+    if most:
+        pieces = most if below(state.random, 3) == 0 else 1 + below(state.random, most)
+        while not in_part and -lacking % pieces > item.most - item.least:
+            pieces -= 1
+        runs = lacking // pieces if in_part else (lacking + pieces - 1) // pieces
+        put(state, new_slot(state, material, bar, runs), index, pieces)
+
+
+@compiled_part
+def _top_up(state: State, material: Any, slot: int) -> None:
+    """Add surplus pieces where the bar is short of its least load, or where they save waste."""
+    pattern = state.slots[slot]
+    bar = state.bars[pattern.bar]
+    for _ in range(below(state.random, _TRIES_TO_TOP_UP) if pattern.lengths else 0):
+        index = material.first_item + below(state.random, material.end_item - material.first_item)
+        item, left = state.items[index], room(state, slot)
+        fits = item.width <= left and item.made + pattern.runs <= item.most
+        short = pattern.load < bar.min_load
+        # A piece after which the bar is still short must leave room for another.
+        ends_well = pattern.load + item.width >= bar.min_load or 2 * item.width <= left
+        useful = ends_well if short else state.per_piece[0, index] < 0
+        if fits and useful and place_of(state, slot, index) < bar.max_lengths:
+            put(state, slot, index, 1)
