@@ -17,11 +17,11 @@ experiments:
           assignment: [random, cheapest, load-aware, local-search]
           knapsack: [exact, greedy]
     short:
-      instances: {generate: daily, settings: {orders: [1000, 2000]}}
+      instances: {generate: daily, settings: {orders: [1000, 4000, 16000]}}
       methods:
         - auto
-        - {method: sgs, options: {assignment: [load-aware, local-search]}}
-      time_limit: 10
+        - {method: sgs, name: sgs, options: {schedules: 100000, assignment: [load-aware, local-search]}}
+      time_limit: 20
   - name: cost-sweep
     instances: {generate: daily, settings: {orders: 8000}}
     methods: [auto, sgs]

@@ -61,6 +61,7 @@ __all__ = [  # noqa: F405
     "read_result",
     "register_formulation",
     "solve",
+    "tradeoff",
     "write",
 ]
 

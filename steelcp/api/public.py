@@ -6,6 +6,7 @@ from steelcp.api.registering import register_formulation as register_formulation
 from steelcp.api.reopening import read_result as read_result
 from steelcp.api.solving import check as check
 from steelcp.api.solving import solve as solve
+from steelcp.api.trading import tradeoff as tradeoff
 from steelcp.api.writing import write as write
 from steelcp.backends.minizinc.model import MiniZincModel as MiniZincModel
 from steelcp.core.errors import InputError as InputError

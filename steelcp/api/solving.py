@@ -123,7 +123,7 @@ def carry_out(
     sha256 = digest(instance)
     deadline.reserve(instance.finishing_per_hashing * (deadline.elapsed - began))
     supervise(run, lambda: _work(run, choice, order), progress)
-    return _result(run, choice, order, sha256)
+    return result_of(run, choice, order, sha256)
 
 
 def _plan_in(given: PlanLike | None, instance: Instance) -> Record | None:
@@ -201,7 +201,7 @@ def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:
             run.reasons.append(reason)
 
 
-def _result(run: Run[Any, Any], choice: Choice, order: Order, sha256: str) -> Result[Any]:
+def result_of(run: Run[Any, Any], choice: Choice, order: Order, sha256: str) -> Result[Any]:
     best, goals = run.standing()
     trace = tuple(run.trace)
     if best is not None:

@@ -69,6 +69,7 @@ def instance_options(command: F) -> F:
         click.option("--kerf", metavar="LENGTH", help="Cutting: replaces the file's kerf."),
         click.option("--trim", metavar="LENGTH", help="Cutting: replaces the file's trim."),
         click.option("--max-offcut", metavar="LENGTH", help="Cutting: replaces the file's limit."),
+        click.option("--max-patterns", metavar="N", help="Cutting: replaces the file's limit."),
         click.option(
             "--objective",
             multiple=True,
@@ -91,12 +92,13 @@ def read_instance(
     kerf: str | None,
     trim: str | None,
     max_offcut: str | None,
+    max_patterns: str | None,
     **dialect: Any,
 ) -> "Instance":
     from steelcp.api.reading import read
 
-    lengths = {"kerf": kerf, "trim": trim, "max_offcut": max_offcut}
-    overrides: dict[str, Any] = {name: text for name, text in lengths.items() if text is not None}
+    given = {"kerf": kerf, "trim": trim, "max_offcut": max_offcut, "max_patterns": max_patterns}
+    overrides: dict[str, Any] = {name: text for name, text in given.items() if text is not None}
     if stock:
         overrides["stock"] = [_stock_row(text) for text in stock]
     if objective:

@@ -23,6 +23,7 @@ from steelcp.cli import (
     schema,
     setup,
     solve,
+    tradeoff,
 )
 from steelcp.cli.common import ExitCode
 from steelcp.core.errors import InputError, NoPlanError, SolverError, printable
@@ -45,6 +46,7 @@ for module in (
     solve,
     check,
     report,
+    tradeoff,
     quote,
     listing,
     example,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import rich.box
@@ -37,6 +38,24 @@ def print_result(result: Result[Any], tables: Sequence[Table]) -> None:
     ending = ", interrupted" if result.run.interrupted else ""
     lines.append(f"{result.status}: {result.method}{backend}, {result.seconds:.1f} s{ending}")
     _print_lines(console, lines)
+
+
+def print_tradeoff(results: Sequence[Result[Any]], figure: str) -> None:
+    """Results with ever less of a figure. A last one without a plan marks the end."""
+    goals = {each.figures[figure]: each.goals[0] for each in results if each.answered}
+    name, least = results[0].goals[0].name, Decimal(str(results[0].objective))
+    rows: list[list[Cell]] = []
+    for count, goal in goals.items():
+        extra = Decimal(str(goal.value)) - least
+        share = f"{extra / least:+.2%}" if least and extra else None
+        rows.append([count, goal.value, extra, share, _rounded(goal), _standing(goal)])
+    columns = [figure, name, "extra", "share", "bound", "standing"]
+    print_tables([Table(f"What fewer {figure} cost", columns, rows)])
+    limit = getattr(results[-1].instance, f"max_{figure}")
+    if results[-1].status is Status.INFEASIBLE:
+        _print_lines(_console(), [f"No plan has {limit} or fewer."])
+    elif min(goals) > 1:
+        _print_lines(_console(), ["No plan with fewer was found, though one may exist."])
 
 
 def print_verdict(verdict: Verdict) -> None:

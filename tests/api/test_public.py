@@ -39,6 +39,7 @@ RELEASED = {
         "progress",
         "freeze_until",
     ],
+    "tradeoff": ["instance", "time_limit", "threads", "seed"],
     "register_formulation": ["problem", "name", "build", "goals", "refuses", "kind"],
     "Formulation": ["model", "decode", "exact", "unit", "offset", "scale", "hint", "lean", "whole"],
     "MiniZincModel": ["path", "data", "solvers", "magnitude"],
