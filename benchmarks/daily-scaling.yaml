@@ -1,6 +1,6 @@
 description: How the time and the peak memory of auto grow, up to 160,000 orders.
 instances: {generate: daily, settings: {orders: [16000, 40000, 80000, 160000]}}
-time_limit: 60
+time_limit: 120
 threads: 2
 memory_limit: 4096
 short:

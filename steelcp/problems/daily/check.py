@@ -95,7 +95,9 @@ def _follow_routes(instance: DailyInstance, routes: Routes) -> tuple[Decimal | N
     plant, cost, complete = _by_pair(instance.transfers), ZERO, True
     broken: list[tuple[DailyOrder, str]] = []
     for order in instance.orders:
-        route, own = routes[order.name], _by_pair(order.transfers)
+        route = routes[order.name]
+        visited = {operation.machine for operation in route}
+        own = _by_pair([arc for arc in order.transfers if arc.to in visited])
         if (day := route[0].day) < order.release:
             broken.append((order, f"it starts on day {day}, before its release on {order.release}"))
         if order.deadline is not None and (day := route[-1].day) > order.deadline:

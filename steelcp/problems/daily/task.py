@@ -50,7 +50,7 @@ class Task:
             began, is_first = time.monotonic(), self.run.best is None
             self.run.offer(plan_of(self.run.instance, timetable))
             # The first check also works out the latest starts, which is about half of it.
-            self.seconds_to_offer = (time.monotonic() - began) * (0.6 if is_first else 1)
+            self.seconds_to_offer = (time.monotonic() - began) * (0.5 if is_first else 1)
 
     def prove(self, bound: float) -> None:
         unit = self.book.cost_unit

@@ -35,16 +35,13 @@ _LOOSENINGS = (1.0, 0.5)
 # With time for fewer sweeps than this, none goes into an early plan if there is a stopgap.
 _SWEEPS_TO_SPARE = 150
 _PATIENCE = 30
-# With more, checking a stopgap plan takes as long as finding a good one.
-_ORDERS_FOR_A_STOPGAP = 50_000
 
 
 def solve(run: DailyRun) -> None:
     task, backend = Task(run), run.settings.backend
     if backend is not None:
         refuse_if_large(task.book)
-    needs_stopgap = run.best is None and task.book.size <= _ORDERS_FOR_A_STOPGAP
-    if needs_stopgap and (stopgap := starts.stopgap(task.book)) is not None:
+    if run.best is None and (stopgap := starts.stopgap(task.book)) is not None:
         task.offer(stopgap)
     search = Search(task)
     if task.settled:
