@@ -93,6 +93,21 @@ def read_edited_plan(
         return found.plan, found
 
 
+def read_freeze(until: object, instance: Instance, dates: str | None = None) -> str | None:
+    """How much of a plan to keep, as a plain number if it was given as a date or with a unit."""
+    if until is None:
+        return None
+    if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", text := str(until)):
+        return text
+    from steelcp.api.sheets import on_clock
+
+    try:
+        return on_clock(text, instance, dates)
+    except InputError as error:
+        error.place = "--freeze-until"
+        raise
+
+
 def read_result_document(source: Source, instance: Instance) -> dict[str, Any] | None:
     """The content of a result file or a bare plan. None for a spreadsheet."""
     with naming_source(source_label(source)):

@@ -10,12 +10,13 @@ from typing import Any
 
 from steelcp import problems
 from steelcp.core.errors import InputError, quoted
-from steelcp.core.numbers import Number, plain
+from steelcp.core.numbers import Number, digits, plain
 from steelcp.core.problem import Estimation
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import Result, Verdict
 from steelcp.core.validation import validate
 from steelcp.files.sheets import dates, numerals, sources
+from steelcp.files.sheets.cells import Cells
 from steelcp.files.sheets.grid import Grid, Value
 from steelcp.files.sheets.layout import SHEETS_FORMAT, Dialect, Layout
 from steelcp.files.sheets.matching import is_named
@@ -53,7 +54,7 @@ class SheetPlan:
             return violation
         index = _INDEXED.match(violation)
         rule = violation[index.end() :] if index else violation
-        return f"{self._reader.grids[sheet].place(*rows)}: {rule}"
+        return f"{self._reader.grids[sheet].place(*rows)}: {rule}{self._draft.advice(rule)}"
 
 
 def read_instance(
@@ -88,6 +89,17 @@ def read_plan(content: bytes | Path, instance: Instance, dialect: Dialect) -> Sh
     is_blank = summary is not None and saved is None and not any(draft.plan.values())
     plan = None if is_blank else validate(problem.plan_type, draft.plan)
     return SheetPlan(plan, saved, draft, reader)
+
+
+def on_clock(text: str, instance: Instance, order_of_dates: str | None) -> str:
+    """A date, or a time with its unit, as the plain number that the instance's clock has for it."""
+    layout = _layout(instance.problem)
+    if layout.clock is None:
+        return text
+    known = {name: value for name, value in vars(instance).items() if value is not None}
+    cells = Cells((), Dialect(dates=order_of_dates), known, layout.undated)
+    number = cells.read(text, layout.clock, Grid("", []), None)
+    return text if number is None else digits(number)
 
 
 def instance_grids(instance: Instance) -> list[Grid]:

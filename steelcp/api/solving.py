@@ -1,5 +1,6 @@
 """Solving and checking."""
 
+import datetime
 import hashlib
 import numbers
 import os
@@ -10,7 +11,7 @@ from typing import Any
 from steelcp import problems
 from steelcp.api.choosing import Choice, choose
 from steelcp.api.estimating import estimate
-from steelcp.api.reading import read_plan
+from steelcp.api.reading import read_freeze, read_plan
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
@@ -78,7 +79,7 @@ def solve(
     options: Mapping[str, Any] | None = None,
     start: PlanLike | None = None,
     progress: Callable[[Progress], None] | None = None,
-    freeze_until: float | str | None = None,
+    freeze_until: float | str | datetime.date | None = None,
 ) -> Result[Any]:
     """Find the best plan that the time limit allows. Ctrl-C returns the best so far.
 
@@ -88,7 +89,7 @@ def solve(
     plan = _plan_in(start, _an_instance(instance))
     if plan is None and freeze_until is not None:
         raise InputError("there is no plan to freeze", "Give one as start.", place="freeze_until")
-    until = None if freeze_until is None else str(freeze_until)
+    until = read_freeze(freeze_until, instance)
     order = Order(str(method), str(backend), time_limit, threads, seed, options or {}, plan, until)
     return carry_out(instance, order, Deadline(time_limit), progress)
 

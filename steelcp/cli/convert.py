@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from steelcp.cli.common import PATH, instance_options, read_instance
+from steelcp.cli.common import PATH, instance_options, print_text, read_instance
 
 
 @click.command("convert")
@@ -15,11 +15,15 @@ from steelcp.cli.common import PATH, instance_options, read_instance
     "--output",
     required=True,
     type=PATH,
-    help="A .json, .yaml or .xlsx file, or a folder for CSV files.",
+    help="A .json, .yaml or .xlsx file, a folder for CSV files, or - to print JSON.",
 )
 @instance_options
 def command(path: str, output: Path, **reading: Any) -> None:
     """Save an instance in another format."""
-    from steelcp.api.writing import write
+    from steelcp.api.writing import instance_text, write
 
-    write(read_instance(path, **reading), output)
+    instance = read_instance(path, **reading)
+    if str(output) == "-":
+        print_text(instance_text(instance, ".json"))
+    else:
+        write(instance, output)

@@ -41,7 +41,9 @@ if TYPE_CHECKING:
 @limit_options
 @method_options
 @click.option("--start", metavar="RESULT", help="An earlier plan to begin from.")
-@click.option("--freeze-until", metavar="T", help="Keep what that plan does up to this time.")
+@click.option(
+    "--freeze-until", metavar="T", help="Keep what that plan does up to this time or date."
+)
 @click.option(
     "-o",
     "--output",
@@ -72,6 +74,7 @@ def command(
 
     A file may be gzipped, and - is standard input.
     """
+    from steelcp.api.reading import read_freeze
     from steelcp.api.solving import Order, carry_out
     from steelcp.api.writing import seconds_to_write, write
     from steelcp.report.progress import ProgressLine
@@ -79,7 +82,8 @@ def command(
     check_outputs(outputs, path)
     instance = read_instance(path, **reading)
     plan = _start_plan(start, freeze_until, instance, plan_dialect(reading))
-    order = Order(method, backend, time_limit, threads, seed, options, plan, freeze_until)
+    until = read_freeze(freeze_until, instance, reading["dates"])
+    order = Order(method, backend, time_limit, threads, seed, options, plan, until)
     deadline = Deadline(time_limit, started=cli.STARTED)
     deadline.reserve(seconds_to_write(instance, outputs))
     line = None if quiet else ProgressLine(sys.stderr)

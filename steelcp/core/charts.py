@@ -40,6 +40,8 @@ class Lanes:
     legend: Mapping[str, str]
     # Where numbered periods end, to rule the scale in place of round numbers.
     period_ends: Sequence[float] = ()
+    # Or places with their names, such as dates.
+    ticks: Sequence[tuple[float, str]] = ()
 
 
 class Curve(NamedTuple):
@@ -64,6 +66,8 @@ class LoadMap:
     axis: str
     # Each with what is used and what there is, by period.
     rows: Sequence[tuple[str, Sequence[float], Sequence[float]]]
+    # What to write over each period, in place of its number.
+    labels: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,10 @@ class Instance(Record):
     def to_dict(self) -> dict[str, Any]:
         return {"problem": self.problem} | super().to_dict()
 
+    def unit_of(self, figure: str) -> str | None:
+        """For a figure that a reader could take in the wrong unit."""
+        return None
+
     def identity(self) -> Any:
         """JSON data that tells this instance from any other, for its hash."""
         return self.to_dict()

@@ -101,6 +101,19 @@ def test_a_piece_may_be_called_total(saved):
     assert len(pieces(saved(CLEAN + "Total Energies 1,L50x5,S235,900,2\n"))) == 4
 
 
+def test_a_mark_like_a_sum_is_a_piece_though_its_quantity_is_one(saved):
+    text = "Mark,Section,Length,Qty\nA,IPE,900,1\nB,IPE,800,1\nSUM-3,IPE,2000,2\n"
+    assert len(pieces(saved(text))) == 3
+
+
+def test_options_in_another_unit_than_the_list_s_are_doubted(saved):
+    path = saved("Length (m),Qty\n4.75,2\n")
+    _, notes = read_noting(path, overrides={"stock": [{"length": 12000}], "kerf": 3})
+    assert "the kerf is 3 m, and the longest piece 4.75 m" in notes
+    assert "a stock length is 12,000 m" in notes
+    assert read_noting(path, overrides={"stock": [{"length": 12}], "kerf": 0.003})[1] == ""
+
+
 @pytest.mark.parametrize(
     ("text", "inches"),
     [
@@ -167,6 +180,9 @@ def test_a_column_can_be_named(saved):
         ("Length (mm),Length (in),Qty\n254,10,1\n", "may be the length"),
         ("Length,Qty,Materail\n1,1,A\n", "Did you mean 'material'"),
         ("Length,Qty\nIPE 200,\n10,1\nHEA 160,\n10,1\n", "row 4: 'HEA 160' may be the material"),
+        ("Grade,Length,Qty\nIPE 200\nS235,10,1\n", "row 2: 'IPE 200' may be the material"),
+        ("Length,Qty\nAngles,\n10,1\nFlats,\n10,1\n", "row 4: 'Flats' may be the material"),
+        ("Profile code,Length,Qty\nA,10,1\nB,10,1\n", "'Profile code' may be the section"),
         ("Section,Length,Qty\nA,10,1\n,20,1\n", "row 3, column A: the section is empty"),
         ("Length\tQty\n10'-4\"\t1\n8\t2\n", "row 3, column A: 8 has no unit"),
         ("Length (in)\tQty\n100 mm\t1\n", "no decimal gives exactly"),

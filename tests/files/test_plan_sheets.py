@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import steelcp
+from steelcp.api.reading import read_freeze
 from steelcp.api.writing import seconds_to_write
 from tests.files.books import cell, editing
 from tests.helpers import example, job, solve
@@ -220,3 +221,35 @@ def test_files_in_the_wrong_place_are_named(cli, planned):
     assert "a plan, not an instance" in cli("solve", "plan.xlsx").err
     assert "holds no plan" in cli("check", "job.xlsx", "job.xlsx").err
     assert "is for 'rolling'" in cli("check", "job.xlsx", "other.xlsx").err
+
+
+def test_an_emptied_delay_is_worked_out(planned):
+    check = planned("rolling")
+    with editing("plan.xlsx") as book:
+        cell(book["Deliveries"], 3, "delay").value = 0
+    assert "Empty its delay" in check().json["violations"][0]
+    with editing("plan.xlsx") as book:
+        cell(book["Deliveries"], 3, "delay").value = None
+    assert check().json["figures"] == solved("rolling").figures
+
+
+@pytest.mark.parametrize(
+    ("problem", "until", "plain"),
+    [("rolling", "2027-03-01 05:00", 5), ("rolling", "300 min", 5), ("daily", "2 Mar 2027", 2)],
+)
+def test_a_plan_is_frozen_until_a_date(problem, until, plain):
+    assert read_freeze(until, solved(problem).instance) == str(plain)
+
+
+def test_a_workbook_that_is_frozen_whole_shows_no_changes(planned, cli):
+    planned("rolling")
+    start = ["solve", "job.xlsx", "--start", "plan.xlsx", "--json", "--freeze-until"]
+    assert cli(*start, "2027-03-09").json["changes"] == []
+    assert "--freeze-until: '03/04' may be" in cli(*start, "03/04").err
+
+
+def test_free_stock_is_not_on_the_list_to_buy(cli):
+    stock = [{"length": 50, "cost": 0, "available": 1}, 100]
+    steelcp.write(solve(job(stock, {50: 3})), "plan.xlsx")
+    [_, row] = openpyxl.load_workbook("plan.xlsx")["Stock to buy"].values
+    assert row[-3:] == (100, 1, 100)

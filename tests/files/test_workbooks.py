@@ -228,7 +228,43 @@ def test_a_doubtful_date_is_settled_by_another_or_by_the_option(dated):
 def test_a_date_that_has_no_day_is_refused(dated):
     assert "have no start" in refusal(dated("2027-03-04", start=None))
     assert "a week of 5 days" in refusal(dated("2027-03-04", days_per_week=5))
-    assert "before the start" in refusal(dated("2026-03-04"))
+    with editing(path := dated()) as book:
+        cell(book["Orders"], 2, "deadline").value = "2026-03-04"
+    assert "before the start" in refusal(path)
+
+
+def test_an_overdue_order_is_due_at_once(dated, template):
+    with editing(path := dated("2027-02-10")) as book:
+        cell(book["Orders"], 2, "release").value = "2027-02-28"
+    instance, notes = read_noting(path)
+    assert (instance.orders[0].due, instance.orders[0].release) == (0, 1)
+    assert "in 'due', a date before the start counts as day 0" in notes
+    with editing(path := template("roll-on-time", start="2027-03-01")) as book:
+        cell(book["Orders"], 2, "due").value = datetime.datetime(2027, 2, 20)
+    assert read_noting(path)[0].orders[0].due == 0
+
+
+def test_a_gap_in_an_order_s_steps_is_told(template):
+    with editing(path := template("daily-small")) as book:
+        assert read_noting(path)[1] == ""
+        cell(book["Steps"], 2, "step").value = 7
+    assert "a step may be missing from 2" in read_noting(path)[1]
+
+
+def test_the_day_in_a_header_like_mar_1_does_not_order_the_periods(template):
+    folder = template("lots-parallel-two-products", "folder")
+    (folder / "demand.csv").write_text("product,Mar 1,Apr 3,May 2\n1,1,2,3\n2,4,5,6\n")
+    assert steelcp.read(folder).products[0].demand == (1, 2, 3)
+
+
+def test_sheets_that_date_their_periods_differently_are_refused(template):
+    machines = example("lots-three-products").to_dict()["machines"]
+    machines[0]["capacity"] = [50, 60, 50, 60, 50]
+    with editing(path := template("lots-three-products", machines=machines)) as book:
+        for sheet, first in (("Demand", 1), ("Capacity", 2)):
+            for period in range(5):
+                book[sheet].cell(1, 2 + period).value = datetime.date(2027, 3, first + 7 * period)
+    assert "period 1 is 2027-03-02 here, and 2027-03-01 in Demand" in refusal(path)
 
 
 def test_a_matrix_as_a_planner_lays_it_out(template):

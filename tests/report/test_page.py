@@ -1,5 +1,6 @@
 """The plans' pages, in a real browser."""
 
+import re
 import shutil
 
 import pytest
@@ -109,7 +110,8 @@ def test_daily_shows_its_charts_and_searches_the_late_orders(show):
     table.locator("button").click()
     assert rows.count() == late
     name = rows.last.locator("td").first.inner_text()
-    table.locator("input").fill(f"{name.lower()} transfers")
+    cause = rows.last.locator("td").last.inner_text()
+    table.locator("input").fill(f"{name.lower()} {cause.split()[1]}")
     assert 0 < rows.count() < late
     assert all(name in text for text in rows.all_inner_texts())
 
@@ -117,3 +119,14 @@ def test_daily_shows_its_charts_and_searches_the_late_orders(show):
 def test_an_estimate_has_a_page_too(show):
     page = show(solve(example("queue-75")))
     assert (page.inner_text("h1"), page.locator("table").count() > 0) == ("An estimate", True)
+
+
+def test_a_plan_with_a_start_is_shown_in_dates(show):
+    page = show(solve(example("roll-on-time", start="2027-03-01")))
+    assert page.locator("text.tick").first.text_content() == "1 Mar"
+    assert "2027-03-04 00:00" in page.inner_text("main")
+    assert re.search(r"Then setup time: [\d,]+ s\.", page.inner_text("header"))
+    plant = example("daily-small", start="2027-03-30", days_per_week=7, flows=[])
+    page = show(solve(plant, method="sgs"))
+    assert page.locator(".load_map text.tick").all_text_contents()[:3] == ["30", "31", "1"]
+    assert "2027-04-0" in page.inner_text("table >> nth=0")

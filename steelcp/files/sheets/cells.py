@@ -104,12 +104,7 @@ class Cells:
         if column.kind is Kind.TEXT:
             return self._text(cell, column)
         if column.kind in _TIMED and (moment := self._date(cell, column, grid)) is not None:
-            if column.kind is Kind.DATE:
-                return moment
-            if column.measure:
-                self._units(column.measure)
-            calendar = dates.Calendar.of(self._settings, self._undated(self._settings))
-            return calendar.day_of(moment) if column.kind is Kind.DAY else calendar.time_of(moment)
+            return moment if column.kind is Kind.DATE else self._on_clock(moment, column, grid)
         number = self._number(cell, column, grid, unit)
         if column.kind is Kind.MOMENT and unit is None and self._serials(grid, column):
             raise InputError(
@@ -117,6 +112,18 @@ class Cells:
                 f"Format the column as dates, or head it like '{column.header} (min)'.",
             )
         return number
+
+    def _on_clock(self, moment: datetime.date, column: Column, grid: Grid) -> int | Decimal:
+        if column.measure:
+            self._units(column.measure)
+        calendar = dates.Calendar.of(self._settings, self._undated(self._settings))
+        is_day = column.kind is Kind.DAY
+        if column.earliest is not None and calendar.is_past(moment, whole_days=is_day):
+            counted = f"{'day' if is_day else 'time'} {column.earliest}"
+            note = f"in {quoted(column.header)}, a date before the start counts as {counted}"
+            self.notes.append(f"{grid.label}: {note}")
+            return column.earliest
+        return calendar.day_of(moment) if is_day else calendar.time_of(moment)
 
     def _list(self, cell: Value, column: Column, grid: Grid, unit: str | None) -> Any:
         if not isinstance(cell, str):
@@ -241,8 +248,8 @@ class Cells:
         """Whether every cell is a bare number that Excel would show as a date near the start."""
         calendar = dates.Calendar.of(self._settings)
         strips = (s for s in self._strips if (s.grid, s.column) == (grid, column))
-        cells = (str(cell) for strip in strips for cell in strip.cells() if cell is not None)
-        return all(map(calendar.may_be_serial, cells))
+        cells = [str(cell) for strip in strips for cell in strip.cells() if cell is not None]
+        return bool(cells) and all(map(calendar.may_be_serial, cells))
 
     def _in_unit(self, number: Any, unit: str | None, measure: Measure) -> Any:
         target, is_mixed = self._units(measure)

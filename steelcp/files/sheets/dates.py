@@ -1,5 +1,6 @@
 """Dates as people type them, and their place on a plan's clock."""
 
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -123,6 +124,12 @@ class Calendar:
             raise self._too_early(value)
         return converted(round(passed.total_seconds()), "s", self.time_unit, TIME)
 
+    def is_past(self, value: date, *, whole_days: bool) -> bool:
+        origin, moment = self._origin(value), _moment(value)
+        if whole_days:
+            return moment.toordinal() < origin.toordinal()
+        return moment.tzinfo == origin.tzinfo and moment < origin
+
     def may_be_serial(self, text: str) -> bool:
         if self.start is None or not re.fullmatch(SERIAL, text):
             return False
@@ -150,6 +157,27 @@ class Calendar:
         ):
             return value
         return origin.replace(tzinfo=None) + timedelta(seconds=int(seconds))
+
+    def day_text(self, day: int) -> int | str:
+        return cell.isoformat() if isinstance(cell := self.day_cell(day), date) else cell
+
+    def time_text(self, value: Number) -> Number | str:
+        if not isinstance(cell := self.time_cell(value), date):
+            return cell
+        return str(cell).removesuffix(":00")
+
+    def midnights(self, end: float, about: int) -> list[tuple[float, str]]:
+        """Evenly spaced days up to a time, for a chart's scale. Empty for a span of hours."""
+        if not isinstance(first := self.time_cell(0), datetime):
+            return []
+        day = 86400 / float(TIME.sizes[self.time_unit])
+        if not isinstance(self.time_cell(math.ceil(end)), datetime) or end < 2 * day:
+            return []
+        midnight = datetime.combine(first.date(), time())
+        past = (first - midnight) / timedelta(days=1)
+        days = range(math.ceil(past), int(end / day + past) + 1, math.ceil(end / day / about))
+        dated = {n: midnight + timedelta(days=n) for n in days}
+        return [((n - past) * day, f"{each.day} {each:%b}") for n, each in dated.items()]
 
     def _origin(self, value: date) -> datetime:
         if self.undated:

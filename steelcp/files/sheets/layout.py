@@ -1,6 +1,6 @@
 """How a problem says which sheets hold its fields."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -48,6 +48,10 @@ class Column:
     part_of: str | None = None
     # In a list with no settings: given on one row, it must be given on all.
     all_or_none: bool = False
+    # People also give it as a line above its rows.
+    heads_rows: bool = False
+    # What a date before the start counts as, if it is allowed.
+    earliest: int | None = None
     # What an empty cell of a matrix stands for.
     blank: int | None = None
     hint: str = ""
@@ -122,6 +126,10 @@ class Layout:
     sheets: tuple[Sheet, ...]
     # Why a day's number is no date in this document, if it is not.
     undated: Callable[[Mapping[str, Any]], str | None] = lambda _: None
+    # How a point of a plan's time is read, if it may be a date.
+    clock: Column | None = None
+    # What is valid in a record, but likelier a slip where options are mixed with a file.
+    slips: Callable[[Any], Iterable[str]] = lambda _: ()
 
 
 @dataclass(frozen=True)

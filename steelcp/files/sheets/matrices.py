@@ -39,8 +39,8 @@ def _in_order(reader: Reader, sheet: Matrix, cells: Mapping[int, Value]) -> list
     found = reader.scans[sheet]
     numbers: dict[int, Any] = {}
     for index, cell in cells.items():
-        if counted := re.fullmatch(r"[^\W\d]*[ _]?([0-9]{1,4})(?:\.0)?[^\W\d]?", str(cell)):
-            numbers[index] = int(counted[1])
+        if (counted := _number_in(str(cell))) is not None:
+            numbers[index] = counted
         elif sheet.across.kind is Kind.DAY:
             numbers[index] = reader.value(found.grid, found.header, index, sheet.across, None)
         elif isinstance(cell, datetime.date):
@@ -54,11 +54,32 @@ def _in_order(reader: Reader, sheet: Matrix, cells: Mapping[int, Value]) -> list
         return ordered
     if sheet.across.kind is not Kind.DAY and len(set(numbers.values())) == len(cells):
         # Dates, or weeks of the year, which may wrap round.
-        return ordered if min(numbers.values()) > 9999 else list(cells)
+        if min(numbers.values()) <= 9999:
+            return list(cells)
+        _require_same_dates(reader, sheet, sorted(numbers.values()))
+        return ordered
     noun, lacking = sheet.across.header, min(set(expected) - set(numbers.values()))
     error = InputError(f"no column is for {noun} {lacking}", f"Give each {noun} one column.")
     reader.findings.error(error, found.grid, found.header)
     return list(cells)
+
+
+def _number_in(header: str) -> int | None:
+    """That of "Week 3" or "3". The one in "Mar 3" counts the days of a month."""
+    found = re.fullmatch(r"([^\W\d]*)[ _]?([0-9]{1,4})(?:\.0)?[^\W\d]?", header)
+    return int(found[2]) if found and not date_readings(f"1 {found[1]} 2000", None) else None
+
+
+def _require_same_dates(reader: Reader, sheet: Matrix, days: list[int]) -> None:
+    first, first_days = reader.dated_series.setdefault(sheet.across, (sheet, days))
+    for place, (day, other) in enumerate(zip(days, first_days, strict=False), 1):
+        if day != other:
+            here, there = map(datetime.date.fromordinal, (day, other))
+            cause = f"{sheet.across.header} {place} is {here} here, and {there} in {first.name}"
+            found = reader.scans[sheet]
+            error = InputError(cause, "Give both sheets the same dates.")
+            reader.findings.error(error, found.grid, found.header)
+            return
 
 
 def values_in(reader: Reader, sheet: Matrix, row: int, headers: Mapping[Any, int]) -> Any:

@@ -20,6 +20,8 @@ class Draft(NamedTuple):
     locate: Callable[[str], tuple[Sheet, Sequence[int]]]
     # Rules on what the sheet says beyond the plan, such as labels, with their rows.
     faults: Sequence[tuple[str, Sequence[int]]] = ()
+    # What to add to a broken rule, for one who edits the sheets.
+    advice: Callable[[str], str] = lambda _: ""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ class Reader:
             if (found := scan(grid, sheet, dialect.columns, self.findings))
         }
         self.cells = Cells(self._strips(layout), dialect, settings, layout.undated)
+        # For each kind of series: the first matrix that has dates over it, and those dates.
+        self.dated_series: dict[Column, tuple[Sheet, list[int]]] = {}
         self._known: dict[tuple[Column, Grid, str | None], dict[Value, Any]] = {}
 
     def value(self, grid: Grid, row: int, index: int, column: Column, unit: str | None) -> Any:

@@ -44,7 +44,7 @@ def read_record(
     findings = reader.findings
     for grid in reader.spare:
         findings.note(grid, "not used, since no table goes by this name")
-    for note in reader.cells.notes:
+    for note in dict.fromkeys(reader.cells.notes):
         findings.note(None, note)
     record = validate_all(kind, document | _converted(overrides, layout, reader.cells))
     consequences = not findings.failed
@@ -52,6 +52,8 @@ def read_record(
         if re.split(r"\W", error.place)[0] in overrides:
             raise error
         findings.invalid(error, consequences=consequences)
+    for slip in layout.slips(record) if overrides and not isinstance(record, list) else ():
+        findings.note(None, slip)
     findings.conclude()
     assert not isinstance(record, list)
     return record
@@ -192,12 +194,21 @@ class _Assembly:
         for path, (owner, numbered) in lists.items():
             rows = [numbered[number] for number in sorted(numbered)]
             owner[sheet.field] = [values for _, values in rows]
-            for place, (row, _) in enumerate(rows):
-                self._findings.spots[f"{path}[{place}]"] = Spot(found.grid, row, columns)
+            if down and _has_gap(sorted(numbered)):
+                listed = ", ".join(map(str, sorted(numbered)))
+                place = found.grid.place(*(row for row, _ in rows))
+                self._findings.note(None, f"{place}: a {down.header} may be missing from {listed}")
+            for index, (row, _) in enumerate(rows):
+                self._findings.spots[f"{path}[{index}]"] = Spot(found.grid, row, columns)
 
 
 def _is_list(sheet: Matrix) -> bool:
     return sheet.down is not None and sheet.down.kind is Kind.COUNT
+
+
+def _has_gap(numbers: Sequence[int]) -> bool:
+    """Routings that count 10, 20, 25 leave room on purpose."""
+    return numbers[0] < 10 and numbers[-1] > len(numbers)
 
 
 def _named(key: Sequence[Any]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from steelcp.core.errors import InputError, quoted
+from steelcp.files.sheets.doubts import refuse_headings, refuse_telling_headers
 from steelcp.files.sheets.findings import Findings
 from steelcp.files.sheets.grid import Value, letter
 from steelcp.files.sheets.layout import Matrix
@@ -47,7 +48,8 @@ def data_rows(scan: Scan, findings: Findings) -> list[int]:
             findings.skip(grid, row, reason)
         else:
             rows.append(row)
-    _refuse_headings(scan, [row for row in notes if rows and row < rows[-1]], findings)
+    refuse_headings(scan, [row for row in notes if rows and row < rows[-1]], findings)
+    refuse_telling_headers(scan, rows, findings)
     _report_unheaded(scan, rows, findings)
     return rows
 
@@ -75,7 +77,9 @@ def _is_total(
         return True
     if is_total(said) and sum(grid.at(row, index) is not None for index in names) < 2:
         return True
-    return any(len(rows) > 1 and any(_sums(scan, row, rows, numbers)) for rows in above)
+    # One number may equal a sum by chance, in the row of a mark like SUM-3.
+    enough = all if " " not in said and any(map(str.isdigit, said)) else any
+    return any(len(rows) > 1 and enough(_sums(scan, row, rows, numbers)) for rows in above)
 
 
 def _sums(scan: Scan, row: int, rows: Sequence[int], columns: Sequence[int]) -> Iterator[bool]:
@@ -112,21 +116,6 @@ def _is_note(scan: Scan, row: int, filled: Sequence[Value], is_whole: bool) -> b
         return not is_whole or first.count(" ") > 2 or first.startswith("#")
     in_numbers = any(scan.grid.at(row, i) for c, i in scan.columns.items() if not c.is_textual)
     return not (found and in_numbers) and (not is_whole or in_numbers)
-
-
-def _refuse_headings(scan: Scan, notes: Sequence[int], findings: Findings) -> None:
-    """A line among the rows may name what sets the rows below it apart."""
-    apart = [column for column in scan.sheet.columns if column.all_or_none]
-    if not apart or any(column in scan.columns for column in apart):
-        return
-    for row in notes:
-        text = next(str(cell) for cell in scan.grid.rows[row] if cell is not None)
-        if any(char.isdigit() for char in text) and not text.startswith(("#", "//")):
-            error = InputError(
-                f"{quoted(text)} may be the {apart[0].header} of the rows below it",
-                f"Give it in a column {quoted(apart[0].header)}, or start the line with #.",
-            )
-            findings.error(error, scan.grid, row)
 
 
 def _report_unheaded(scan: Scan, rows: Sequence[int], findings: Findings) -> None:

@@ -9,8 +9,8 @@ from steelcp.problems.cutting.check import offcut
 from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.plan import CuttingPlan, Pattern
 
-# Like pieces shorter than this share of the longest bar are drawn as one span.
-_NARROWEST = 0.01
+# Like pieces shorter than this share of the longest bar are drawn as one span, to fit a label.
+_NARROWEST = 0.04
 
 
 def page(instance: CuttingInstance, plan: CuttingPlan) -> list[Section]:

@@ -58,7 +58,8 @@ def _grids(instance: CuttingInstance, plan: CuttingPlan | None) -> list[Grid]:
     patterns, used, surplus, remnants = view.overview(instance, plan)[:4]
     return [
         _saw_list(instance, plan),
-        report("Stock to buy", used.columns, used.rows),
+        # What costs nothing is on the rack.
+        report("Stock to buy", used.columns, [row for row in used.rows if row[-1]]),
         # As rows of stock, ready for the next job.
         report(
             "Remnants",

@@ -1,8 +1,11 @@
 """A cutting job as sheets. A cut list is the sheet of pieces alone."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 from steelcp.files.sheets.layout import COMMON_SETTINGS, Column, Kind, Layout, Rows
 from steelcp.files.sheets.units import LENGTH
-from steelcp.problems.cutting.instance import MAX_PIECE_ROWS, MAX_STOCK_ROWS
+from steelcp.problems.cutting.instance import MAX_PIECE_ROWS, MAX_STOCK_ROWS, CuttingInstance
 
 _LENGTHS = "len,lgth,lg,l,cut length,piece length,part length,size length,länge,longueur,"
 _LENGTHS += "長度,长度,切割長度,切割长度,下料長度,下料长度,零件長度,零件长度,料長,長,长"
@@ -14,8 +17,13 @@ _LABELS += (
     "item,description,零件編號,零件编号,零件號,零件号,件號,件号,編號,编号,名稱,名称,標籤,标签"
 )
 _SECTIONS = "profile,size,section size,dimensions,profil,規格尺寸,规格尺寸,規格,规格,斷面,断面,"
-_SECTIONS += "截面,型號,型号"
-_GRADES = "steel grade,material grade,quality,güte,材質,材质,鋼種,钢种,鋼號,钢号"
+_SECTIONS += "截面,型號,型号,section name,profile name,member size,querschnitt,profilé"
+_GRADES = "steel grade,material grade,quality,güte,werkstoff,stahlsorte,nuance,"
+_GRADES += "材質,材质,鋼種,钢种,鋼號,钢号"
+
+
+# Stock this many times the longest piece is likelier to be in another unit.
+_ODD_RATIO = 100
 
 
 def _part(field: str, aliases: str) -> Column:
@@ -24,7 +32,7 @@ def _part(field: str, aliases: str) -> Column:
 
 _MATERIAL = (
     Column("material", aliases="材料", names="material", all_or_none=True),
-    _part("section", _SECTIONS),
+    replace(_part("section", _SECTIONS), heads_rows=True),
     _part("shape", "形狀,形状"),
     _part("grade", _GRADES),
 )
@@ -32,6 +40,20 @@ _MATERIAL = (
 
 def _length(field: str, hint: str) -> Column:
     return Column(field, Kind.NUMBER, measure=LENGTH, hint=hint)
+
+
+def _slips(job: CuttingInstance) -> Iterator[str]:
+    longest = max(piece.length for piece in job.pieces)
+    sizes = {
+        "the kerf": (job.kerf, longest / 10),
+        "a stock length": (max(row.length for row in job.stock), _ODD_RATIO * longest),
+    }
+    for name, (size, most) in sizes.items():
+        if size > most:
+            yield (
+                f"{name} is {job.with_unit(size)}, and the longest piece "
+                f"{job.with_unit(longest)}: check that both are in one unit"
+            )
 
 
 LAYOUT = Layout(
@@ -88,4 +110,5 @@ LAYOUT = Layout(
             fix="Give the bars to cut from, like --stock 6000 --stock 12000.",
         ),
     ),
+    slips=_slips,
 )

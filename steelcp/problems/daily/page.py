@@ -1,6 +1,7 @@
 """A daily plan's page: loads, flows against their targets, routes, and why orders are late."""
 
 from collections import Counter, defaultdict
+from datetime import date
 from decimal import Decimal
 from itertools import accumulate, pairwise
 
@@ -23,10 +24,13 @@ def page(instance: DailyInstance, plan: DailyPlan) -> list[Section]:
         for m in instance.machines
     ]
     machines, late_orders = view.overview(instance, plan)
+    days = map(view.calendar(instance).day_cell, range(1, instance.days + 1))
+    dates = [day for day in days if isinstance(day, date)]
+    axis = f"days of the month, from {dates[0]}" if len(dates) == instance.days else "days"
+    axis += "; over 100 is time carried over" * bool(instance.carry_over)
+    labels = [day.day for day in dates] if len(dates) == instance.days else []
     return [
-        LoadMap(
-            "Load", "days" + "; over 100 is time carried over" * bool(instance.carry_over), rows
-        ),
+        LoadMap("Load", axis, rows, labels),
         late_orders,
         *_flows(instance, flow_tons(instance, routes)),
         _network(instance, plan),

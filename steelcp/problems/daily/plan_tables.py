@@ -8,7 +8,6 @@ from typing import Any
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.fields import Count
 from steelcp.core.numbers import exact_arithmetic
-from steelcp.files.sheets.dates import Calendar
 from steelcp.files.sheets.grid import Grid
 from steelcp.files.sheets.layout import Column, Kind, Layout, Rows, Sheet
 from steelcp.files.sheets.plans import Draft, PlanSheets, passed_on, report, rows_about
@@ -35,10 +34,10 @@ _OVERLOAD = re.compile(r"(.*) is \S+ minutes over its capacity on day (\d+)")
 
 def _grids(instance: DailyInstance, plan: DailyPlan | None) -> list[Grid]:
     table = view.operations(instance, plan)
-    day = Calendar(instance.start, undated=undated(vars(instance))).day_cell
+    day = view.calendar(instance).day_cell
 
     def dated(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
-        days = [name in ("day", "due", "finished") for name in columns]
+        days = [name in view.DAYS for name in columns]
         return [[day(c) if d else c for c, d in zip(row, days, strict=True)] for row in rows]
 
     metas, order = {each.name: each.meta for each in instance.orders}, table.columns.index("order")
@@ -47,7 +46,7 @@ def _grids(instance: DailyInstance, plan: DailyPlan | None) -> list[Grid]:
     operations = report(table.title, [*table.columns, *headers], rows)
     if plan is None:
         return [operations]
-    late = view.overview(instance, plan)[1]
+    late = view.late_orders(instance, plan)
     with exact_arithmetic():
         load = loads(instance, {row.name: row.operations for row in plan.orders})
     days = map(day, range(1, instance.days + 1))

@@ -54,8 +54,8 @@ _ORDERS = Rows(
     (
         Column("name", required=True, aliases="order", names="order"),
         Column("tons", Kind.NUMBER, required=True, aliases="tonnes,weight", measure=TONS),
-        Column("due", Kind.DAY, required=True, aliases="due date,due day"),
-        Column("release", Kind.DAY, aliases="release date,release day"),
+        Column("due", Kind.DAY, required=True, aliases="due date,due day", earliest=0),
+        Column("release", Kind.DAY, aliases="release date,release day", earliest=1),
         Column("deadline", Kind.DAY),
         Column("earliness_cost", Kind.NUMBER, required=True),
         Column("lateness_cost", Kind.NUMBER, required=True),
@@ -107,7 +107,7 @@ LAYOUT = Layout(
             "campaigns",
             (
                 _MACHINE,
-                Column("first_day", Kind.DAY, required=True),
+                Column("first_day", Kind.DAY, required=True, earliest=1),
                 Column("last_day", Kind.DAY, required=True),
                 Column("family", required=True, names="family"),
             ),
@@ -137,4 +137,5 @@ LAYOUT = Layout(
         Rows("Order transfers", "transfers", (_ORDER, *_TRANSFER), parent=_ORDERS),
     ),
     undated=undated,
+    clock=Column("day", Kind.DAY),
 )

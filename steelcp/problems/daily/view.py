@@ -1,23 +1,41 @@
 """A daily plan as tables."""
 
+from collections.abc import Callable
+from functools import cache
+
 from steelcp.core.numbers import exact_arithmetic
 from steelcp.core.periodic import spread
 from steelcp.core.table import Cell, Table
+from steelcp.files.sheets.dates import Calendar
 from steelcp.problems.daily.check import loads
 from steelcp.problems.daily.instance import DailyInstance
 from steelcp.problems.daily.plan import DailyPlan, HoldUp
+from steelcp.problems.daily.tables import undated
 
+# The columns that hold a day.
+DAYS = ("day", "due", "finished")
 _CAUSES = {
     "transfers": "its transfers",
     "release": "its release",
-    "campaign": "a campaign on {machine} on day {day}",
-    "capacity": "{machine} was full on day {day}",
-    "cost": "waiting cost less, though {machine} had room on day {day}",
+    "campaign": "a campaign on {machine} on {day}",
+    "capacity": "{machine} was full on {day}",
+    "cost": "waiting cost less, though {machine} had room on {day}",
 }
 
 
+def calendar(instance: DailyInstance) -> Calendar:
+    return Calendar(instance.start, undated=undated(vars(instance)))
+
+
+def _day_names(instance: DailyInstance) -> Callable[[int], str]:
+    """Its date, or else "day 3"."""
+    text_of = calendar(instance).day_text
+    return cache(lambda day: text if isinstance(text := text_of(day), str) else f"day {day}")
+
+
 def overview(instance: DailyInstance, plan: DailyPlan) -> list[Table]:
-    return [_machines(instance, plan), _late_orders(instance, plan)]
+    late = late_orders(instance, plan).with_changed(DAYS, calendar(instance).day_text)
+    return [_machines(instance, plan), late]
 
 
 def operations(instance: DailyInstance, plan: DailyPlan | None) -> Table:
@@ -31,17 +49,20 @@ def operations(instance: DailyInstance, plan: DailyPlan | None) -> Table:
     ]
     listed.sort(key=lambda entry: (entry[0].day, places[entry[0].machine]))
     rows: list[list[Cell]] = []
+    named = _day_names(instance)
     for operation, step, row in listed:
         order, machine = orders[row.name], operation.machine
         work = order.steps[step][machine], order.tons, order.due
-        rows.append([operation.day, machine, row.name, step + 1, *work, _text(row.held_up_by)])
+        cause = _text(row.held_up_by, named)
+        rows.append([operation.day, machine, row.name, step + 1, *work, cause])
     columns = ["day", "machine", "order", "step", "minutes", "tons", "due", "held up by"]
     return Table("Operations", columns, rows)
 
 
 def commitments(instance: DailyInstance, plan: DailyPlan) -> dict[str, str]:
+    named = _day_names(instance)
     return {
-        f"order {row.name}": ", ".join(f"{op.machine} on day {op.day}" for op in row.operations)
+        f"order {row.name}": ", ".join(f"{op.machine} on {named(op.day)}" for op in row.operations)
         for row in plan.orders
     }
 
@@ -57,20 +78,20 @@ def _machines(instance: DailyInstance, plan: DailyPlan) -> Table:
     return Table("Machines (minutes)", ["machine", "group", "capacity", "load", "used %"], rows)
 
 
-def _late_orders(instance: DailyInstance, plan: DailyPlan) -> Table:
+def late_orders(instance: DailyInstance, plan: DailyPlan) -> Table:
     """The costliest first, since a long table is cut short."""
-    rows = {row.name: row for row in plan.orders}
+    rows, named = {row.name: row for row in plan.orders}, _day_names(instance)
     ends = [(order, rows[order.name].operations[-1].day) for order in instance.orders]
     late = [(o.lateness_cost * (end - o.due), o, end) for o, end in ends if end > o.due]
     late.sort(key=lambda entry: -entry[0])
     cells: list[list[Cell]] = [
-        [order.name, order.due, end, cost, _text(rows[order.name].held_up_by)]
+        [order.name, order.due, end, cost, _text(rows[order.name].held_up_by, named)]
         for cost, order, end in late
     ]
-    return Table("Late orders", ["order", "due", "finished", "lateness", "held up by"], cells)
+    return Table("Late orders", ["order", "due", "finished", "lateness cost", "held up by"], cells)
 
 
-def _text(hold_up: HoldUp | None) -> str | None:
+def _text(hold_up: HoldUp | None, named: Callable[[int], str]) -> str | None:
     if hold_up is None:
         return None
-    return _CAUSES[hold_up.cause].format(machine=hold_up.machine, day=hold_up.day)
+    return _CAUSES[hold_up.cause].format(machine=hold_up.machine, day=named(hold_up.day or 0))

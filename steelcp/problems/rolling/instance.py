@@ -100,6 +100,10 @@ class RollingInstance(Instance):
         shortfalls = ["unmet"] * (False in late) + ["delay"] * (True in late)
         return (*shortfalls, "cost", "setup_time")
 
+    def unit_of(self, figure: str) -> str | None:
+        units = {"delay": self.time_unit, "setup_time": self.time_unit, "waste": self.unit}
+        return units.get(figure)
+
     def with_unit(self, length: Decimal) -> str:
         return f"{show(length)} {self.unit}" if self.unit else show(length)
 

@@ -23,9 +23,11 @@ def page(instance: RollingInstance, plan: RollingPlan) -> list[Section]:
     ]
     if stops:
         lanes, legend = [Lane("Downtime", stops), *lanes], legend | {"lost": "downtime"}
-    axis = f"time ({instance.time_unit})" if instance.time_unit else "time"
+    days = view.calendar(instance).midnights(end, about=12)
+    axis = f"time ({instance.time_unit})" if instance.time_unit and not days else "time"
     _, orders = view.overview(instance, plan)
-    return [Lanes("The mill", lanes, end, axis, legend), orders, view.programme(instance, plan)]
+    programme = view.dated(instance, view.programme(instance, plan))
+    return [Lanes("The mill", lanes, end, axis, legend, ticks=days), orders, programme]
 
 
 def _billet_lanes(instance: RollingInstance, plan: RollingPlan) -> list[Lane]:
@@ -35,7 +37,8 @@ def _billet_lanes(instance: RollingInstance, plan: RollingPlan) -> list[Lane]:
         if setup:
             own.append(Span(start - float(setup), start, "setup", detail=f"setup {show(setup)}"))
         billets = sum(pattern.runs for pattern in batch.patterns)
-        detail = f"{counted(billets, 'billet')}, from {show(batch.start)} to {show(batch.end)}"
+        times = (view.when(instance, time) for time in (batch.start, batch.end))
+        detail = f"{counted(billets, 'billet')}, from {' to '.join(times)}"
         own.append(Span(start, float(batch.end), text=str(billets), detail=detail))
     return [Lane(name, own) for name, own in spans.items()]
 
@@ -45,6 +48,7 @@ def _order_lanes(instance: RollingInstance, plan: RollingPlan) -> Iterator[Lane]
     for order in sorted(instance.orders, key=lambda order: order.due):
         delivery = deliveries[order.name]
         done, unmet = delivery.completed or 0, sum(x.quantity for x in delivery.unmet or ())
-        note = f"{unmet:,} short" if unmet else f"{show(delivery.delay)} late"
-        span = Span(0, float(done), "spare", detail=f"ready at {show(done)}, due {show(order.due)}")
+        note = f"{unmet:,} short" if unmet else view.late_by(instance, delivery.delay)
+        detail = f"ready at {view.when(instance, done)}, due {view.when(instance, order.due)}"
+        span = Span(0, float(done), "spare", detail=detail)
         yield Lane(order.name, [span], [float(order.due)], note if unmet or delivery.delay else "")

@@ -11,7 +11,6 @@ from steelcp.core.fields import Count, NonNegative
 from steelcp.core.numbers import exact_arithmetic
 from steelcp.core.setups import setup_between
 from steelcp.core.validation import validate
-from steelcp.files.sheets.dates import Calendar
 from steelcp.files.sheets.grid import Grid
 from steelcp.files.sheets.layout import Column, Kind, Layout, Rows, Sheet
 from steelcp.files.sheets.plans import (
@@ -24,7 +23,7 @@ from steelcp.files.sheets.plans import (
     rows_about,
 )
 from steelcp.files.sheets.reader import Reader
-from steelcp.files.sheets.units import TIME, spelt
+from steelcp.files.sheets.units import TIME
 from steelcp.problems.rolling import view
 from steelcp.problems.rolling.check import ZERO, setups, take_pieces
 from steelcp.problems.rolling.instance import RollingInstance
@@ -58,7 +57,7 @@ _CUT = re.compile(r"(?:([0-9]{1,9}) *[×xX*] *)?(?=[0.,]*[1-9])([0-9]{1,9}(?:[.,
 
 def _grids(instance: RollingInstance, plan: RollingPlan | None) -> list[Grid]:
     table = view.programme(instance, plan)
-    when = Calendar(instance.start, spelt(instance.time_unit or "")).time_cell
+    when = view.calendar(instance).time_cell
     batches = zip(plan.batches, setups(instance, plan), strict=True) if plan else ()
     each = [(b, None if n else setup) for b, setup in batches for n in range(len(b.patterns))]
     headers, extras = passed_on([batch.meta for batch, _ in each])
@@ -102,9 +101,11 @@ def _draft(instance: RollingInstance, reader: Reader) -> Draft:
     reader.findings.conclude()
     with exact_arithmetic():
         _fill_in_times(instance, batches)
-        orders = [{"name": each["order"], "delay": each.get("delay", 0)} for _, each in delays]
-        if _DELIVERIES not in reader.scans:
-            orders = _least_delays(instance, batches)
+        given = {each["order"]: Decimal(each["delay"]) for _, each in delays if "delay" in each}
+        least = _least_delays(instance, batches, given)
+    named = [each["order"] for _, each in delays]
+    named += [] if _DELIVERIES in reader.scans else list(least)
+    orders = [{"name": name, "delay": least.get(name, 0)} for name in named]
     batch_rows = {f"batches[{index}]": group.rows for index, group in enumerate(listed)}
     order_rows: dict[str, list[int]] = defaultdict(list)
     for row, entry in delays:
@@ -115,7 +116,11 @@ def _draft(instance: RollingInstance, reader: Reader) -> Draft:
             return _PROGRAMME, rows
         return _DELIVERIES, rows_about(violation.removeprefix("orders: "), order_rows)
 
-    return Draft({"batches": batches, "orders": orders}, locate)
+    return Draft({"batches": batches, "orders": orders}, locate, advice=_advice)
+
+
+def _advice(rule: str) -> str:
+    return ". Empty its delay to have it worked out" if rule.endswith("but not short") else ""
 
 
 def _patterns(reader: Reader, group: Group) -> list[dict[str, Any]]:
@@ -146,20 +151,24 @@ def _fill_in_times(instance: RollingInstance, batches: Sequence[dict[str, Any]])
         free = Decimal(batch.setdefault("end", batch.setdefault("start", free) + takes))
 
 
-def _least_delays(instance: RollingInstance, batches: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """For a programme alone: the orders that may be late wait for their pieces, in turn."""
+def _least_delays(
+    instance: RollingInstance, batches: list[dict[str, Any]], given: dict[str, Decimal]
+) -> dict[str, Decimal]:
+    """With no delay given, the orders that may be late wait for their pieces, in turn."""
+    late = [o for o in instance.orders if instance.may_be_late(o) and o.name not in given]
+    if not late:
+        return given
     plan = validate(RollingPlan, {"batches": batches})
-    late = [order for order in instance.orders if instance.may_be_late(order)]
     ends = sorted({batch.end for batch in plan.batches})
-    delays = {order.name: ZERO for order in late}
+    delays = given | {order.name: ZERO for order in late}
     # Each round moves every order that lacks pieces to the end of the next batch.
     for end in ends:
         waiting = tuple(Delivery.trusted(name=name, delay=d) for name, d in delays.items())
-        taken, _ = take_pieces(instance, plan.trusted_copy(orders=waiting)) if late else ({}, None)
+        taken, _ = take_pieces(instance, plan.trusted_copy(orders=waiting))
         for order in late:
             if taken[order.name].unmet and order.due + delays[order.name] < end:
                 delays[order.name] = end - order.due
-    return [{"name": name, "delay": delay} for name, delay in delays.items()]
+    return delays
 
 
 PLAN = PlanSheets(_grids, Layout((), (_PROGRAMME, _DELIVERIES)), _names, _draft)

@@ -38,7 +38,7 @@ class Rolling:
     worksheet = staticmethod(view.programme)
     page = staticmethod(page)
     remainder = staticmethod(replanning.remainder)
-    commitments = staticmethod(replanning.commitments)
+    commitments = staticmethod(view.commitments)
     generate = staticmethod(generate)
 
     def goals(self, instance: RollingInstance) -> Goals:

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from steelcp.core.errors import InputError
 from steelcp.core.fields import non_negative
-from steelcp.core.numbers import counted, exact_arithmetic, show
+from steelcp.core.numbers import exact_arithmetic, show
 from steelcp.core.replanning import Remainder
 from steelcp.core.validation import validate
 from steelcp.problems.rolling.check import ZERO, Pieces, check, output, take_pieces
@@ -117,18 +117,3 @@ def _lines(pieces: Pieces) -> tuple[Line, ...]:
         Line.trusted(billet=billet, length=length, quantity=count)
         for (billet, length), count in pieces.items()
     )
-
-
-def commitments(instance: RollingInstance, plan: RollingPlan) -> dict[str, str]:
-    said = {}
-    for order in plan.orders:
-        unmet = sum(line.quantity for line in order.unmet or ())
-        parts = [f"ready at {show(order.completed)}"] if order.completed is not None else []
-        parts += [f"{show(order.delay)} late"] * bool(order.delay)
-        parts += [f"{counted(unmet, 'piece')} short"] * bool(unmet)
-        said[f"order {order.name}"] = ", ".join(parts) or "on time"
-    batches: dict[str, list[str]] = {}
-    for batch in plan.batches:
-        billets = sum(pattern.runs for pattern in batch.patterns)
-        batches.setdefault(batch.billet, []).append(f"{billets:,} at {show(batch.start)}")
-    return said | {f"billets of {name}": "; ".join(own) for name, own in batches.items()}

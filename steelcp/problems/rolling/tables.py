@@ -22,7 +22,9 @@ _ORDERS = Rows(
     "orders",
     (
         Column("name", required=True, aliases="order", names="order"),
-        Column("due", Kind.MOMENT, required=True, aliases="due date,due time", measure=TIME),
+        Column(
+            "due", Kind.MOMENT, required=True, aliases="due date,due time", measure=TIME, earliest=0
+        ),
         Column("on_shortage", Kind.WORD),
     ),
     most=MAX_ORDERS,
@@ -81,9 +83,12 @@ LAYOUT = Layout(
             "Downtime",
             "downtime",
             (
-                Column("start", Kind.MOMENT, required=True, aliases="from", measure=TIME),
+                Column(
+                    "start", Kind.MOMENT, required=True, aliases="from", measure=TIME, earliest=0
+                ),
                 Column("end", Kind.MOMENT, required=True, aliases="to,until", measure=TIME),
             ),
         ),
     ),
+    clock=Column("time", Kind.MOMENT, measure=TIME),
 )

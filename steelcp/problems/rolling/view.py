@@ -2,13 +2,35 @@
 
 from collections.abc import Sequence
 
-from steelcp.core.numbers import digits, show
+from steelcp.core.numbers import Number, counted, digits, show
 from steelcp.core.table import Cell, Table
+from steelcp.files.sheets.dates import Calendar
+from steelcp.files.sheets.units import spelt
 from steelcp.problems.cutting.view import cuts_text
 from steelcp.problems.rolling.check import setups
+from steelcp.problems.rolling.deliveries import with_deliveries
 from steelcp.problems.rolling.instance import Line, RollingInstance
 from steelcp.problems.rolling.plan import RollingPlan
 from steelcp.problems.rolling.quote import Offer
+
+_TIMES = ("start", "end", "due", "completed")
+
+
+def calendar(instance: RollingInstance) -> Calendar:
+    return Calendar(instance.start, spelt(instance.time_unit or ""))
+
+
+def when(instance: RollingInstance, time: Number) -> str:
+    """Its date and hour, where the instance has a start."""
+    return text if isinstance(text := calendar(instance).time_text(time), str) else show(time)
+
+
+def late_by(instance: RollingInstance, delay: Number) -> str:
+    return " ".join(filter(None, (show(delay), instance.time_unit, "late")))
+
+
+def dated(instance: RollingInstance, table: Table) -> Table:
+    return table.with_changed(_TIMES, calendar(instance).time_text)
 
 
 def overview(instance: RollingInstance, plan: RollingPlan) -> list[Table]:
@@ -32,7 +54,7 @@ def overview(instance: RollingInstance, plan: RollingPlan) -> list[Table]:
         [o.name, dues[o.name], o.completed, o.delay or None, lines_text(o.unmet or ())]
         for o in listed
     ]
-    return [
+    tables = [
         Table(
             f"Batches{unit}",
             ["#", "billet", "setup", "start", "end", "billets", "patterns"],
@@ -40,6 +62,7 @@ def overview(instance: RollingInstance, plan: RollingPlan) -> list[Table]:
         ),
         Table(f"Orders{unit}", ["order", "due", "completed", "delay", "unmet"], orders),
     ]
+    return [dated(instance, table) for table in tables]
 
 
 def programme(instance: RollingInstance, plan: RollingPlan | None) -> Table:
@@ -84,3 +107,23 @@ def _delay_text(offer: Offer) -> str:
 
 def lines_text(lines: Sequence[Line]) -> str | None:
     return "; ".join(f"{x.quantity}×{digits(x.length)} of {x.billet}" for x in lines) or None
+
+
+def commitments(instance: RollingInstance, plan: RollingPlan) -> dict[str, str]:
+    if any(order.completed is None for order in plan.orders):
+        # A plan from a spreadsheet has only its delays, and knows nothing of newer orders.
+        listed = {order.name for order in plan.orders}
+        orders = tuple(order for order in instance.orders if order.name in listed)
+        plan = with_deliveries(instance.trusted_copy(orders=orders), plan)
+    said = {}
+    for order in plan.orders:
+        unmet = sum(line.quantity for line in order.unmet or ())
+        parts = [f"ready at {when(instance, order.completed or 0)}"]
+        parts += [late_by(instance, order.delay)] * bool(order.delay)
+        parts += [f"{counted(unmet, 'piece')} short"] * bool(unmet)
+        said[f"order {order.name}"] = ", ".join(parts)
+    batches: dict[str, list[str]] = {}
+    for batch in plan.batches:
+        billets = sum(pattern.runs for pattern in batch.patterns)
+        batches.setdefault(batch.billet, []).append(f"{billets:,} at {when(instance, batch.start)}")
+    return said | {f"billets of {name}": "; ".join(own) for name, own in batches.items()}

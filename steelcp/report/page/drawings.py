@@ -26,7 +26,8 @@ def lanes(chart: Lanes) -> Drawing:
     scale = (right - left) / (chart.end or 1)
     ends = [0, *chart.period_ends]
     step = period_step(len(ends) - 1, 26)
-    rules = chart.period_ends or ticks(0, chart.end, 8)
+    named = chart.ticks or [(at, number(at)) for at in ticks(0, chart.end, 8)]
+    rules = chart.period_ends or [at for at, _ in named]
     periods = [
         (sum(pair) / 2, str(period))
         for period, pair in enumerate(pairwise(ends), 1)
@@ -37,9 +38,7 @@ def lanes(chart: Lanes) -> Drawing:
         "left": left,
         "right": right,
         "rules": [left + at * scale for at in rules[:: 1 + len(rules) // 120]],
-        "numbers": [
-            (left + at * scale, text) for at, text in periods or [(at, number(at)) for at in rules]
-        ],
+        "numbers": [(left + at * scale, text) for at, text in periods or named],
         "sheets": _in_batches(drawn, _LANES_A_SHEET),
         "lane": _LANE,
     }
@@ -127,7 +126,7 @@ def load_map(chart: LoadMap) -> Drawing:
     return {
         "left": left,
         "cell": min(_WIDEST_CELL, (WIDTH - left) / len(firsts)),
-        "numbers": [first + 1 for first in firsts],
+        "numbers": [chart.labels[first] if chart.labels else first + 1 for first in firsts],
         "together": together,
         "sheets": _in_batches(rows, _LANES_A_SHEET),
         "lane": _LANE,

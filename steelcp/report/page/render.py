@@ -24,7 +24,7 @@ def render(result: Result[Any], sections: Sequence[Section]) -> str:
         headline=summary.headline(result),
         standings=summary.standings(result),
         origin=summary.origin(result),
-        figures={summary.in_words(k): summary.amount(v) for k, v in result.figures.items()},
+        figures={summary.in_words(name): summary.figure(result, name) for name in result.figures},
         sections=[part for section in sections if (part := _laid_out(section))],
     )
 

@@ -11,12 +11,17 @@ def amount(value: Number) -> str:
     return show(round(float(value), 2 if abs(float(value)) >= 10 else 4))
 
 
+def figure(result: Result[Any], name: str) -> str:
+    return " ".join(filter(None, (amount(result.figures[name]), result.instance.unit_of(name))))
+
+
 def headline(result: Result[Any]) -> str:
     if result.status is Status.ESTIMATE:
         return "An estimate"
     if result.objective is None:
         return "No plan exists" if result.status is Status.INFEASIBLE else "No plan was found"
-    return f"{in_words(result.goals[0].name).capitalize()}: {amount(result.objective)}"
+    name = result.goals[0].name
+    return f"{in_words(name).capitalize()}: {figure(result, name)}"
 
 
 def standings(result: Result[Any]) -> list[str]:
@@ -26,8 +31,7 @@ def standings(result: Result[Any]) -> list[str]:
     found = "" if result.method == GIVEN else "It is the best that was found. "
     lines = [f"This plan keeps every rule. {_standing(first, 'plan', found)}"]
     for goal in later:
-        assert goal.value is not None
-        value = f"Then {in_words(goal.name)}: {amount(goal.value)}."
+        value = f"Then {in_words(goal.name)}: {figure(result, goal.name)}."
         lines.append(f"{value} {_standing(goal, 'such plan', found)}")
     return lines
 
