@@ -1,17 +1,26 @@
-"""Says for each late order what held it up.
+"""Says for each late order what held it up: the cause of the most of its late days.
 
-Counting back from its due day along its route gives each operation a last day on time. The cause
-is what stood in the way, on that day, of the first operation that missed it.
+The first late days may be unavoidable, through its transfers and then its release. For each other
+one, counting back along a route gives the days on which its steps had to run to finish that early,
+and the cause is what barred them then. The route is the fastest while its own is too slow.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from steelcp.core.arrays import Integers
+from steelcp.core.arrays import Flags, Integers
 from steelcp.problems.daily.book import Book, Timetable, book_of
 from steelcp.problems.daily.instance import DailyInstance
 from steelcp.problems.daily.networks import owners
-from steelcp.problems.daily.plan import DailyPlan, HoldUp, RoutedOrder
+from steelcp.problems.daily.plan import Cause, DailyPlan, HoldUp, RoutedOrder
 from steelcp.problems.daily.timetables import days_to_go, idle_minutes, loads, room, timetable_of
+
+# A tie goes to the earlier one. The first three come with a machine and a day.
+_CAUSES: tuple[Cause, ...] = "campaign", "capacity", "cost", "transfers", "release"
+_CAMPAIGN, _CAPACITY, _COST, _TRANSFERS, _RELEASE = range(len(_CAUSES))
+# An order can be years late, so no more than this many of its days, evenly spaced, are looked at.
+_MOST_PROBES = 32
 
 
 def with_hold_ups(instance: DailyInstance, plan: DailyPlan) -> DailyPlan:
@@ -32,35 +41,89 @@ def with_hold_ups(instance: DailyInstance, plan: DailyPlan) -> DailyPlan:
 
 def _hold_ups(instance: DailyInstance, timetable: Timetable) -> dict[int, HoldUp]:
     book = book_of(instance)
-    order_of = owners(book.networks.first_step)
-    last_day = book.orders.due[order_of] - days_to_go(book, timetable.node)
-    missed = np.flatnonzero(timetable.day > last_day)
-    late, firsts = np.unique(order_of[missed], return_index=True)
-    steps, days = missed[firsts], last_day[missed[firsts]]
-    causes = _causes(book, timetable, steps, days)
-    causes[days < book.releases[late]] = "transfers"
-    needed_on = book.orders.latest_start[late]
-    causes[(needed_on >= 1) & (needed_on < book.releases[late])] = "release"
-    machines = book.networks.machine[timetable.node[steps]]
+    blame = _Blame(book, timetable)
+    late = np.flatnonzero(blame.by_order.any(axis=1))
+    causes = blame.by_order.argmax(axis=1)
+    columns = causes.clip(max=_COST)
+    days = blame.by_node[np.arange(len(book.order_of)), columns[book.order_of]]
+    first_nodes = book.networks.first_node[book.networks.first_step[:-1]]
+    nodes = np.lexsort((-days, book.order_of))[first_nodes[late]]
+    machines, first_days = book.networks.machine[nodes], blame.first_day[nodes, columns[late]]
     return {
-        order: HoldUp.trusted(cause=cause)
-        if cause in ("transfers", "release")
-        else HoldUp.trusted(cause=cause, machine=instance.machines[machine].name, day=day)
+        order: HoldUp.trusted(cause=_CAUSES[cause])
+        if cause > _COST
+        else HoldUp.trusted(cause=_CAUSES[cause], machine=instance.machines[machine].name, day=day)
         for order, cause, machine, day in zip(
-            late.tolist(), causes.tolist(), machines.tolist(), days.tolist(), strict=True
+            late.tolist(),
+            causes[late].tolist(),
+            machines.tolist(),
+            first_days.tolist(),
+            strict=True,
         )
     }
 
 
-def _causes(
-    book: Book, timetable: Timetable, steps: Integers, days: Integers
-) -> "np.ndarray[tuple[int], np.dtype[np.object_]]":
-    nodes = timetable.node[steps]
-    machines, horizon = book.networks.machine[nodes], book.plant.days
-    spare = room(book, idle_minutes(book, loads(book, timetable)))[machines, days.clip(0, horizon)]
-    causes = np.full(len(steps), "cost", object)
-    causes[(days <= horizon) & (spare < book.nodes.minutes[nodes])] = "capacity"
-    for machine in np.unique(machines).tolist():
-        here = np.flatnonzero(machines == machine)
-        causes[here[~book.admitted(nodes[here], machine, days[here])]] = "campaign"
-    return causes
+class _Probe(NamedTuple):
+    """By order: a day on which it might have finished, and how many late days that stands for."""
+
+    end: Integers
+    weight: Integers
+
+
+class _Blame:
+    """Late days by order and cause, and by node and cause with the first day on which it stood."""
+
+    def __init__(self, book: Book, timetable: Timetable) -> None:
+        self._book, self._timetable = book, timetable
+        self._order_of = owners(book.networks.first_step)
+        self._room = room(book, idle_minutes(book, loads(book, timetable)))
+        self._to_go = days_to_go(book, timetable.node)
+        self._fastest_to_go = days_to_go(book, book.fastest.node)
+        self.by_order = np.zeros((book.size, len(_CAUSES)), np.int64)
+        self.by_node = np.zeros((len(book.order_of), _COST + 1), np.int64)
+        self.first_day = np.zeros_like(self.by_node)
+
+        first, latest, release = book.networks.first_step, book.orders.latest_start, book.releases
+        unavoidable = (release - latest).clip(0)
+        self.by_order[:, _TRANSFERS] = (1 - latest).clip(0)
+        self.by_order[:, _RELEASE] = unavoidable - self.by_order[:, _TRANSFERS]
+        # An order is not expected to start before its latest start to make up for a detour.
+        start = np.minimum(timetable.day[first[:-1]], np.maximum(latest, release))
+        self._own_route_ends = start + self._to_go[first[:-1]]
+        end, finish = book.orders.due + unavoidable, timetable.day[first[1:] - 1]
+        stride = -((end - finish) // _MOST_PROBES).clip(max=-1)
+        while (end < finish).any():
+            self._count(_Probe(end, (finish - end).clip(0, stride)))
+            end = end + stride
+
+    def _count(self, probe: _Probe) -> None:
+        timetable, steps = self._timetable, np.flatnonzero(probe.weight[self._order_of])
+        orders, detour = self._order_of[steps], probe.end < self._own_route_ends
+        fast = detour[orders]
+        nodes = np.where(fast, self._book.fastest.node[steps], timetable.node[steps])
+        days = probe.end[orders] - np.where(fast, self._fastest_to_go[steps], self._to_go[steps])
+        missed = (nodes != timetable.node[steps]) | (days < timetable.day[steps])
+        orders, nodes, days = orders[missed], nodes[missed], days[missed]
+        found = np.where(self._full(nodes, days), _CAPACITY, _COST)
+        found[self._in_campaign(nodes, days)] = _CAMPAIGN
+        causes = np.full(self._book.size, _COST)
+        np.minimum.at(causes, orders, found)
+        causes[detour & (causes == _COST)] = _TRANSFERS
+        self.by_order[np.arange(len(causes)), causes] += probe.weight
+        guilty = found == causes[orders]
+        cells = nodes[guilty], found[guilty]
+        self.first_day[cells] = np.where(self.by_node[cells], self.first_day[cells], days[guilty])
+        self.by_node[cells] += probe.weight[orders[guilty]]
+
+    def _full(self, nodes: Integers, days: Integers) -> Flags:
+        book, horizon = self._book, self._book.plant.days
+        spare = self._room[book.networks.machine[nodes], days.clip(max=horizon)]
+        return np.asarray((days <= horizon) & (spare < book.nodes.minutes[nodes]))
+
+    def _in_campaign(self, nodes: Integers, days: Integers) -> Flags:
+        book, barred = self._book, np.zeros(len(nodes), np.bool_)
+        machines = book.networks.machine[nodes]
+        for machine in np.flatnonzero(np.diff(book.campaigns.first_of_machine)).tolist():
+            here = np.flatnonzero(machines == machine)
+            barred[here] = ~book.admitted(nodes[here], machine, days[here])
+        return barred
