@@ -10,21 +10,29 @@ experiments:
     methods:
       - auto
       - method: sgs
-        name: sgs
+        name: sgs paper
         options:
           # The time limit ends a variant, not the paper's 100 schedules.
           schedules: 100000
           assignment: [random, cheapest, load-aware, local-search]
           knapsack: [exact, greedy]
+          earliness: paper
+          start: cheapest
+      - &strengthened
+        method: sgs
+        name: sgs strengthened
+        options: {assignment: local-search, start: load-aware, earliness: half, schedules: 100000}
     short:
       instances: {generate: daily, settings: {orders: [1000, 4000, 16000]}}
       methods:
         - auto
-        - {method: sgs, name: sgs, options: {schedules: 100000, assignment: [load-aware, local-search]}}
+        # The paper's best: in this time its local search gains at most 1% on it, and often loses.
+        - {method: sgs, name: sgs paper, options: {assignment: load-aware, earliness: paper}}
+        - *strengthened
       time_limit: 20
   - name: cost-sweep
     instances: {generate: daily, settings: {orders: 8000}}
-    methods: [auto, sgs]
+    methods: [auto, *strengthened]
     sweep:
       orders.lateness_cost: &factors [0.25, 0.5, 1, 2, 4, 8]
       orders.earliness_cost: *factors

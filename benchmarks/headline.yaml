@@ -30,8 +30,10 @@ experiments:
         settings: {orders: [200, 1000, 4000]}
     methods:
       - auto
-      # The paper's best variant. The time limit ends it, not the paper's 100 schedules.
-      - {method: sgs, name: sgs local-search, options: {assignment: local-search, schedules: 100000}}
+      # The scheme at its best. The time limit ends it, not the paper's 100 schedules.
+      - method: sgs
+        name: sgs strengthened
+        options: {assignment: local-search, start: load-aware, earliness: half, schedules: 100000}
       - time-indexed
   - name: queue
     instances: queue-75

@@ -25,8 +25,8 @@ from steelcp.problems.daily.networks import (
     networks_of,
     order_of_nodes,
     owners,
-    shortest_routes,
 )
+from steelcp.problems.daily.routes import best_routes
 
 NO_FLOW = -1
 # The day of a step that an earlier plan does not place.
@@ -158,7 +158,7 @@ def book_of(instance: DailyInstance) -> Book:
     minutes = all_minutes(instance)
     minute = common_unit(minutes)
     whole = {each: float(Fraction(each) / minute) for each in minutes}
-    fastest = shortest_routes(networks, networks.lag.astype(np.float64))
+    fastest = best_routes(instance, networks, "days")
     campaigns, families = _campaigns(instance, machines)
     due = np.array([order.due for order in instance.orders], np.int64)
     orders = Orders(

@@ -1,5 +1,6 @@
-"""Routing networks as networkx graphs, for the questions that are asked of one order."""
+"""Routing networks as networkx graphs."""
 
+import math
 from collections.abc import Hashable
 from functools import cache
 from itertools import product
@@ -13,11 +14,12 @@ from steelcp.problems.daily.transfers import Transfer
 # A node is a step, counted from 1, and a machine. These two begin and end every route.
 Node = tuple[int, str]
 START, END = (0, ""), (-1, "")
+Weight = Literal["days", "cost"]
 
 
 class Route(NamedTuple):
     machines: tuple[str, ...]
-    days: int
+    length: float
 
 
 class RoutingGraphs:
@@ -26,7 +28,7 @@ class RoutingGraphs:
     def __init__(self, instance: DailyInstance) -> None:
         self._plant = {(arc.from_, arc.to): arc for arc in instance.transfers}
         self._graphs: dict[Hashable, nx.DiGraph[Node]] = {}
-        self._shortest = cache(_shortest_route)
+        self._lengths = cache(_lengths_to_end)
 
     def of(self, order: DailyOrder) -> "nx.DiGraph[Node]":
         key = _network_key(order)
@@ -42,15 +44,23 @@ class RoutingGraphs:
             for pair in product(order.steps[step - 1], order.steps[step]):
                 if arc := arcs.get(pair) or self._plant.get(pair):
                     graph.add_edge(
-                        (step, pair[0]), (step + 1, pair[1]), days=arc.days, cost=arc.cost
+                        (step, pair[0]), (step + 1, pair[1]), days=arc.days, cost=float(arc.cost)
                     )
         last = len(order.steps)
         graph.add_edges_from((((last, name), END) for name in order.steps[-1]), days=0, cost=0)
         return graph
 
-    def shortest(self, order: DailyOrder, by: Literal["days", "cost"]) -> Route:
-        """The fastest or the cheapest route of an order that has one."""
-        return self._shortest(self.of(order), by)
+    def shortest(self, order: DailyOrder, by: Weight, after: Node = START) -> Route | None:
+        """The fastest or the cheapest route, if any. A tie goes to the machine listed first."""
+        graph = self.of(order)
+        to_go, node, machines = self._lengths(graph, by), after, []
+        if after not in to_go:
+            return None
+        for step, names in enumerate(order.steps[after[0] :], after[0] + 1):
+            ways = {head: arc[by] + to_go.get(head, math.inf) for head, arc in graph[node].items()}
+            node = next((step, name) for name in names if ways.get((step, name)) == to_go[node])
+            machines.append(node[1])
+        return Route(tuple(machines), to_go[after])
 
     def furthest(self, order: DailyOrder) -> list[Node]:
         """The nodes of the last step that any route reaches."""
@@ -64,6 +74,6 @@ def _network_key(order: DailyOrder) -> Hashable:
     return tuple(map(frozenset, order.steps)), arcs
 
 
-def _shortest_route(graph: "nx.DiGraph[Node]", by: str) -> Route:
-    path = nx.dijkstra_path(graph, START, END, weight=by)
-    return Route(tuple(name for _, name in path[1:-1]), int(nx.path_weight(graph, path, "days")))
+def _lengths_to_end(graph: "nx.DiGraph[Node]", by: Weight) -> dict[Node, float]:
+    """Of the nodes from which a route leads there."""
+    return dict(nx.single_source_dijkstra_path_length(graph.reverse(copy=False), END, weight=by))

@@ -27,11 +27,11 @@ def impossible_orders(instance: DailyInstance) -> Iterator[str]:
         headline = f"Order {quoted(order.name)} {fault}"
         if count >= _ORDERS_IN_DETAIL:
             yield f"{headline}."
-        elif routed:
-            route = graphs.shortest(order, "days")
+        elif route := graphs.shortest(order, "days"):
+            days = counted(int(route.length), "day")
             yield (
                 f"{headline}: it is released on day {order.release}, and its fastest route, "
-                f"{', '.join(map(quoted, route.machines))}, takes {counted(route.days, 'day')}."
+                f"{', '.join(map(quoted, route.machines))}, takes {days}."
             )
         else:
             reached = graphs.furthest(order)

@@ -83,13 +83,29 @@ def test_load_aware_routes_avoid_a_machine_that_is_used_up():
     assert planned["load-aware"] == {"X": "A1 C1", "Y": "B1 C1"}
 
 
-def test_the_local_search_improves_on_the_cheapest_routes():
-    instance = random_plant(orders=100)
-    cheapest, searched = (
-        solve(instance, method="sgs", options={"assignment": way, "schedules": 8}).objective
-        for way in ("cheapest", "local-search")
-    )
-    assert searched < cheapest
+def cost(**options):
+    return solve(random_plant(orders=100), method="sgs", options=options).objective
+
+
+@pytest.mark.parametrize("start", ["cheapest", "load-aware"])
+def test_the_local_search_improves_on_the_routes_that_it_starts_from(start):
+    searched = [cost(assignment="local-search", start=start, schedules=n) for n in (1, 8)]
+    assert searched[1] < searched[0] == cost(assignment=start)
+
+
+@pytest.mark.parametrize(("earliness", "day"), [("paper", 1), ("half", 2), ("full", 3)])
+def test_the_days_of_earliness_that_are_charged(earliness, day):
+    """Running saves 9 in idle minutes, and an early day costs 5."""
+    instance = plant(order("X", {"A": 9}, due=4, earliness_cost=5), idle_cost=1)
+    assert routes(solve(instance, method="sgs", options={"earliness": earliness})) == {
+        "X": f"A{day}"
+    }
+
+
+def test_the_default_beats_the_paper_and_any_single_schedule():
+    default = cost(schedules=8)
+    assert default < cost(assignment="load-aware")
+    assert default < 0.9 * cost(earliness="paper", start="cheapest", schedules=8)
 
 
 def test_deadlines_are_refused():

@@ -5,7 +5,9 @@ import numpy as np
 from steelcp.core.arrays import Floats, Integers
 from steelcp.core.deadline import Deadline
 from steelcp.problems.daily.book import NO_FLOW, Book
+from steelcp.problems.daily.instance import DailyInstance
 from steelcp.problems.daily.networks import NEVER, arc_ends, shortest_routes
+from steelcp.problems.daily.routes import best_routes
 
 
 def at_random(book: Book, rng: np.random.Generator) -> Integers:
@@ -17,9 +19,9 @@ def at_random(book: Book, rng: np.random.Generator) -> Integers:
     return shortest_routes(networks, draws[heads] + is_first * draws[tails]).node
 
 
-def cheapest(book: Book) -> Integers:
+def cheapest(instance: DailyInstance, book: Book) -> Integers:
     """The paper's GA(A)."""
-    return shortest_routes(book.networks, book.networks.arc_cost).node
+    return best_routes(instance, book.networks, "cost").node
 
 
 def load_aware(book: Book, deadline: Deadline) -> Integers:

@@ -1,4 +1,4 @@
-"""The scheme as a method, with the paper's variants as options."""
+"""The scheme as a method, with the paper's variants and two improvements on it as options."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -18,12 +18,22 @@ from steelcp.problems.daily.sgs.local_search import improvements
 from steelcp.problems.daily.sgs.scheme import Scheme
 from steelcp.problems.daily.task import DailyRun, Task
 
+_FURTHER_EARLY_DAYS = {"paper": 0.0, "half": 0.5, "full": 1.0}
+
 
 class Options(Record):
     assignment: Annotated[
         Literal["random", "cheapest", "load-aware", "local-search"],
         Field(description="How routes are fixed: random, cheapest, load-aware or local-search."),
+    ] = "local-search"
+    start: Annotated[
+        Literal["cheapest", "load-aware"],
+        Field(description="The routes that local-search starts from: cheapest or load-aware."),
     ] = "load-aware"
+    earliness: Annotated[
+        Literal["paper", "half", "full"],
+        Field(description="The early days charged: one (paper), half of the rest too, or full."),
+    ] = "half"
     knapsack: Annotated[
         Literal["exact", "greedy"], Field(description="How a day is filled: exact or greedy.")
     ] = "exact"
@@ -38,7 +48,7 @@ def solve(run: DailyRun) -> None:
         raise InputError(
             "sgs cannot honour --freeze-until", "These methods can: auto, time-indexed."
         )
-    scheme = Scheme(task.book, _knapsack(run), run.deadline)
+    scheme = Scheme(task.book, _knapsack(run), run.deadline, _FURTHER_EARLY_DAYS[options.earliness])
     for timetable in _timetables(scheme, options, run):
         task.offer(timetable)
 
@@ -49,12 +59,15 @@ def _timetables(scheme: Scheme, options: Options, run: DailyRun) -> Iterator[Tim
         rng = np.random.default_rng(run.settings.seed)
         for _ in range(options.schedules):
             yield scheme.schedule(assignments.at_random(book, rng))
-    elif options.assignment == "load-aware":
-        yield scheme.schedule(assignments.load_aware(book, run.deadline))
+        return
+    searching = options.assignment == "local-search"
+    if (options.start if searching else options.assignment) == "cheapest":
+        routes = assignments.cheapest(run.instance, book)
     else:
-        yield (first := scheme.schedule(assignments.cheapest(book)))
-        if options.assignment == "local-search":
-            yield from improvements(scheme, first, options.schedules - 1)
+        routes = assignments.load_aware(book, run.deadline)
+    yield (first := scheme.schedule(routes))
+    if searching:
+        yield from improvements(scheme, first, options.schedules - 1)
 
 
 def _knapsack(run: DailyRun) -> knapsacks.Knapsack:

@@ -15,7 +15,11 @@ from steelcp.problems.daily.timetables import days_to_go
 
 
 class Scheme:
-    def __init__(self, book: Book, knapsack: Knapsack, deadline: Deadline) -> None:
+    def __init__(
+        self, book: Book, knapsack: Knapsack, deadline: Deadline, further_early_days: float
+    ) -> None:
+        """`further_early_days` weighs each early day after the first; equation 14 has 0."""
+        self._further_early_days = further_early_days
         self.book, self._knapsack, self._deadline = book, knapsack, deadline
         self._allowed = choices_of(book).allowed
         self._order_of = owners(book.networks.first_step)
@@ -62,9 +66,10 @@ class Scheme:
     def _timing_reductions(self, steps: Integers, latest: Integers, day: int) -> Floats:
         orders, order = self.book.orders, self._order_of[steps]
         chance = chance_of_lateness(day, latest, self._steps_left[steps])
-        is_early = self._is_first[steps] & (day < orders.latest_start[order])
+        early = self._is_first[steps] * (orders.latest_start[order] - day)
+        charged = np.where(early > 0, 1 + self._further_early_days * (early - 1), 0.0)
         lateness: Floats = chance * orders.lateness_cost[order]
-        return lateness - np.where(is_early, orders.earliness_cost[order], 0.0)
+        return lateness - charged * orders.earliness_cost[order]
 
     def _add_flow_reductions(
         self, reductions: Floats, steps: Integers, minutes: Floats, rows: Integers, short: Floats
