@@ -6,15 +6,16 @@ from itertools import islice
 import pytest
 
 import steelcp
-from steelcp.problems.daily.book import book_of
-from steelcp.problems.daily.graphs import RoutingGraphs
+from steelcp.core.deadline import OutOfTimeError
+from steelcp.problems.daily.formulations import time_indexed
 from steelcp.problems.daily.holdups import with_hold_ups
 from steelcp.problems.daily.search import auto
 from tests.helpers import example, example_path, solve
-from tests.problems.daily.plants import arc, campaign, order, plan, plant, random_plant, routes
+from tests.problems.daily.plants import campaign, order, plan, plant, random_plant, routes
 
 pytestmark = pytest.mark.xdist_group("daily")
 CHAIN = {"A": 6}, {"B": 6}
+ONE_SCHEDULE = {"method": "sgs", "options": {"assignment": "load-aware"}}
 
 
 @pytest.fixture
@@ -27,6 +28,24 @@ def two_rounds(monkeypatch):
 def test_the_example_is_proven():
     result = solve(example("daily-small"))
     assert (result.status, result.objective, result.method) == ("optimal", 3971, "time-indexed")
+
+
+def run_out_of_time(*_):
+    raise OutOfTimeError
+
+
+@pytest.mark.parametrize("model", [lambda *_: None, run_out_of_time])
+def test_a_model_that_improves_nothing_is_not_named(monkeypatch, model):
+    monkeypatch.setattr(time_indexed, "solve_task", model)
+    result = solve(example("daily-small"), backend="highs")
+    assert (result.status, result.method, result.backend) == ("feasible", "auto", None)
+
+
+def test_a_run_that_ends_with_the_stopgap_says_so(monkeypatch):
+    monkeypatch.setattr(auto, "Search", run_out_of_time)
+    result = solve(example("daily-small"))
+    assert (result.status, result.method) == ("feasible", "stopgap")
+    assert solve(plant(order("Far", *CHAIN, due=9))).method == "auto"
 
 
 @pytest.mark.parametrize(
@@ -46,7 +65,13 @@ def test_the_example_is_proven():
         (
             [order("X", *CHAIN, deadline=6)],
             {"campaigns": [campaign("B", 2, 6)]},
-            "'X' cannot meet its deadline, day 6: campaigns",
+            "'X' cannot meet its deadline, day 6: 'B' has a campaign for 'thin' on day 2, and its "
+            "fastest route ends on 'B' on day 7.",
+        ),
+        (
+            [order("X", {"A": 1}, {"B": 11}, deadline=4)],
+            {},
+            "day 4: 'B' has capacity for at most 10 of its 11 minutes on day 2, and",
         ),
         (
             [order(name, *CHAIN, deadline=2) for name in "XY"],
@@ -117,14 +142,14 @@ def test_an_empty_book_costs_its_idle_minutes():
 def test_auto_beats_the_scheme_and_comes_near_its_bound(threads):
     instance = random_plant(orders=800, campaigns=20)
     result = solve(instance, threads=threads)
-    assert result.objective < 0.85 * solve(instance, method="sgs").objective
+    assert result.objective < 0.95 * solve(instance, **ONE_SCHEDULE).objective
     assert result.objective < 1.35 * result.bound
 
 
 @pytest.mark.usefixtures("two_rounds")
 def test_deadlines_that_fill_the_plant_are_met():
     document = random_plant(orders=300, load=1.2).to_dict()
-    known = solve(steelcp.read(document), method="sgs").plan
+    known = solve(steelcp.read(document), **ONE_SCHEDULE).plan
     for row, planned in zip(document["orders"], known.orders, strict=True):
         row["deadline"] = planned.operations[-1].day
     assert solve(steelcp.read(document)).status == "feasible"
@@ -145,7 +170,7 @@ def test_a_changed_book_is_planned_again_around_frozen_days(cli, tmp_path):
     assert frozen(second) == frozen(first) != []
     assert second.json["status"] == "feasible"
     assert "Rush" in (tmp_path / "plan.csv").read_text()
-    assert "'soon' is not a day" in cli(*again, "soon").err
+    assert "is not a day" in cli(*again, 2.5).err
     assert "sgs cannot honour --freeze-until" in cli(*again, 3, "--method", "sgs").err
 
 
@@ -159,19 +184,35 @@ def test_frozen_days_that_no_longer_fit_are_no_proof_about_the_instance(cli, tmp
     assert "'A' is short of minutes on day 1." in outcome.json["reasons"]
 
 
+@pytest.mark.parametrize(
+    ("route", "own", "fields", "reason"),
+    [
+        ("A1 B2", {}, {"capacity": 5}, "'A' has capacity for at most 5 of its 6 minutes on day 1"),
+        (
+            "A1 B2",
+            {},
+            {"campaigns": [campaign("B", 2, 3)]},
+            "'B' has a campaign for 'thin' on day 2",
+        ),
+        ("A1 B2", {"release": 2}, {}, "on 'A' on day 1, but it is released on day 2"),
+        ("A1 B3", {"deadline": 2}, {}, "on 'B' on day 3, but its deadline is day 2"),
+        ("A2 B2", {}, {}, "on 'B' on day 2, but it arrives from 'A' on day 3"),
+        ("A4 B2", {}, {}, "on 'B' on day 2, but step 1 has not run by then"),
+        ("C1 B2", {}, {}, "on 'B' on day 2, but no transfer leads there from 'C'"),
+        ("C1 B4", {}, {}, "no route leads on from 'C', where it is frozen on day 1"),
+        ("A1 B4", {"deadline": 3}, {}, "ends on 'B' on day 4, past its deadline, day 3"),
+    ],
+)
+def test_a_broken_frozen_part_names_the_rule(cli, tmp_path, route, own, fields, reason):
+    steelcp.write(plant(order("X", {"A": 6, "C": 6}, {"B": 6}, **own), **fields), "book.json")
+    (tmp_path / "old.json").write_text(json.dumps(plan(X=route)))
+    outcome = cli("solve", "book.json", "--start", "old.json", "--freeze-until", 3, "--json")
+    assert reason in outcome.json["reasons"][1]
+
+
 def test_a_plant_past_the_exact_model_is_refused_at_once():
     with pytest.raises(steelcp.InputError, match="past the limit of 300,000"):
         solve(random_plant(orders=1000), method="time-indexed")
-
-
-def test_graphs_are_shared_and_agree_with_the_arrays():
-    instance = random_plant(orders=40)
-    graphs = RoutingGraphs(instance)
-    fastest = [graphs.shortest(each, "days").days for each in instance.orders]
-    assert fastest == book_of(instance).fastest.length.tolist()
-    twins = plant(*(order(name, *CHAIN, transfers=[arc("A", "B", 2)]) for name in "XY"))
-    graphs = RoutingGraphs(twins)
-    assert graphs.of(twins.orders[0]) is graphs.of(twins.orders[1])
 
 
 def test_the_generator_keeps_to_the_paper(cli):

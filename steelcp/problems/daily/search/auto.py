@@ -21,7 +21,8 @@ from steelcp.problems.daily.search.prices import Prices
 from steelcp.problems.daily.search.relaxation import lagrangian_bound, settle_prices
 from steelcp.problems.daily.search.router import Router, layout_of
 from steelcp.problems.daily.search.scale import scale_of
-from steelcp.problems.daily.search.shortages import proven_shortages, stranded_orders
+from steelcp.problems.daily.search.shortages import proven_shortages
+from steelcp.problems.daily.search.stranded import stranded_orders
 from steelcp.problems.daily.task import DailyRun, Task
 
 # Up to this many choices of a node and a day, the exact model takes over from the search.
@@ -35,14 +36,25 @@ _LOOSENINGS = (1.0, 0.5)
 # With time for fewer sweeps than this, none goes into an early plan if there is a stopgap.
 _SWEEPS_TO_SPARE = 150
 _PATIENCE = 30
+_STOPGAP, _SEARCH = Source("stopgap", None), Source("auto", None)
 
 
 def solve(run: DailyRun) -> None:
     task, backend = Task(run), run.settings.backend
     if backend is not None:
         refuse_if_large(task.book)
+    run.source = _SEARCH
     if run.best is None and (stopgap := starts.stopgap(task.book)) is not None:
+        run.source = _STOPGAP
         task.offer(stopgap)
+    try:
+        _improve(task, backend)
+    finally:
+        if run.source == _STOPGAP and (task.settled or run.best is None):
+            run.source = _SEARCH
+
+
+def _improve(task: Task, backend: str | None) -> None:
     search = Search(task)
     if task.settled:
         return
@@ -51,8 +63,19 @@ def solve(run: DailyRun) -> None:
         return
     search.run_briefly()
     if not task.settled:
-        run.source = Source("time-indexed", backend or _BACKEND)
-        time_indexed.solve_task(task, backends.find(backend or _BACKEND))
+        _solve_exactly(task, backend or _BACKEND)
+
+
+def _solve_exactly(task: Task, backend: str, effort: float | None = None) -> None:
+    """The result names the model only if it improves the plan or what is proved."""
+    run = task.run
+    before = task.cost, run.bound("cost"), task.settled
+    try:
+        time_indexed.solve_task(task, backends.find(backend), effort)
+    finally:
+        still_stopgap = run.source == _STOPGAP and task.cost == before[0] and not task.settled
+        if (task.cost, run.bound("cost"), task.settled) != before and not still_stopgap:
+            run.source = Source("time-indexed", backend)
 
 
 def _search_to_the_end(task: Task, search: "Search") -> None:
@@ -60,7 +83,7 @@ def _search_to_the_end(task: Task, search: "Search") -> None:
     for number, _ in enumerate(search.rounds()):
         if number and task.run.best is None and not task.settled:
             with suppress(ModelTooLargeError):
-                time_indexed.solve_task(task, backends.find(_BACKEND), _GROWTH**number)
+                _solve_exactly(task, _BACKEND, _GROWTH**number)
         if task.settled:
             return
 
@@ -132,6 +155,7 @@ class Search:
         cost = self._task.cost
         self._task.offer(completed(self._task.book, timetable))
         if self._task.cost < cost:
+            self._task.run.source = _SEARCH
             self._best = Timetable(timetable.node.copy(), timetable.day.copy())
 
     def _seconds_left(self) -> float:

@@ -1,11 +1,10 @@
 """Why there is no plan: an order that has no way through, or machines that cannot do it all."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from steelcp.core.arrays import Flags, Floats
+from steelcp.core.arrays import Flags
 from steelcp.core.errors import quoted
 from steelcp.problems.daily.choices import Choices, choices_of
 from steelcp.problems.daily.search.prices import Prices
@@ -13,6 +12,7 @@ from steelcp.problems.daily.search.relaxation import lagrangian_bound, settle_pr
 from steelcp.problems.daily.search.router import Router, layout_of
 from steelcp.problems.daily.search.scale import scale_of
 from steelcp.problems.daily.search.starts import deferred
+from steelcp.problems.daily.search.stranded import stranded_orders
 from steelcp.problems.daily.task import Task
 
 _SWEEPS = 100
@@ -56,19 +56,6 @@ def _shortages(task: Task, scarce: Flags, needy: Flags) -> list[str]:
             if len(days := np.flatnonzero(scarce[row]))
         ),
     ]
-
-
-def stranded_orders(task: Task, lengths: Floats) -> Iterator[str]:
-    """The orders whose shortest paths have no end."""
-    for index in np.flatnonzero(np.isinf(lengths)).tolist():
-        order = task.run.instance.orders[index]
-        if task.frozen:
-            yield f"Order {quoted(order.name)} cannot keep both its frozen days and the rules."
-        else:
-            yield (
-                f"Order {quoted(order.name)} cannot meet its deadline, day {order.deadline}: "
-                "campaigns, or days too short for its operations, bar every way in time."
-            )
 
 
 def _router_without_costs(task: Task) -> Router:
