@@ -102,3 +102,9 @@ def test_a_model_that_was_edited_is_read_again(tmp_path):
     for name in ("x", "y"):
         model = f"var 3..5: {name}; solve minimize {name};"
         assert run_model(tmp_path, model, "minizinc:cp-sat") == {name: 3}
+
+
+@pytest.mark.parametrize("backend", ["minizinc", "minizinc:cp-sat"])
+def test_a_syntax_error_has_its_file_and_line(tmp_path, backend):
+    with pytest.raises(SolverError, match=r"model\.mzn, line 2: .*syntax error"):
+        run_model(tmp_path, "var 1..2: x;\nconstraint x > > 1;\nsolve minimize x;", backend)

@@ -60,7 +60,15 @@ class MiniZinc(Backend):
             time.sleep(5 * POLL_SECONDS)
             if request.deadline.expired:
                 return Ending.STOPPED
-            raise SolverError(f"MiniZinc failed: {str(error).strip()[:500]}") from error
+            raise SolverError(f"MiniZinc failed: {_complaint(error)}") from error
+
+
+def _complaint(error: Exception) -> str:
+    """The package keeps an error's place out of its text."""
+    text, location = str(error).strip()[:500], getattr(error, "location", None)
+    if location is None or not location.file:
+        return text
+    return f"{Path(location.file).name}, line {location.lines[0]}: {text}"
 
 
 def _own_solver(name: str | None) -> Any:
