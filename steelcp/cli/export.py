@@ -1,5 +1,6 @@
 """`steelcp export`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,22 @@ from steelcp.cli.common import PATH, instance_options, method_options, read_inst
     "-o", "--output", required=True, type=PATH, help=".mzn (with its .dzn), .mps, .lp or .pb.txt."
 )
 @click.option("--goal", metavar="NAME", help="Rolling: `cost` models the plans that are on time.")
+@click.option("--load", multiple=True, type=PATH, help="A .py with a formulation of yours.")
 @instance_options
 def command(
-    path: str, method: str, options: dict[str, str], output: Path, goal: str | None, **reading: Any
+    path: str,
+    method: str,
+    options: dict[str, str],
+    output: Path,
+    goal: str | None,
+    load: Sequence[Path],
+    **reading: Any,
 ) -> None:
     """Write a formulation's model of the first goal."""
     from steelcp.api.exporting import export
+    from steelcp.bench import own_code
 
+    for own in load:
+        own_code.load(own)
     for written in export(read_instance(path, **reading), method, options, output, goal):
         click.echo(f"Wrote {written}")

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -103,3 +104,25 @@ def test_a_method_without_such_a_model_names_those_that_have_one(cli):
     outcome = cli("export", example_path("cut-kerf-pairs"), "--method", "arc-flow", "-o", "m.mzn")
     assert outcome.code == 2
     assert "These methods have one: patterns, integrated." in outcome.err
+
+
+OWN = """
+import steelcp
+from ortools.math_opt.python import mathopt
+
+def build(instance, stage):
+    model = mathopt.Model()
+    model.minimize(model.add_integer_variable(lb=3, ub=9, name="bars"))
+    return steelcp.Formulation(model, print, exact=False)
+
+steelcp.register_formulation("cutting", "mine", build, goals=["bars"], refuses=lambda _: None)
+"""
+
+
+@pytest.mark.usefixtures("add_method")
+def test_a_loaded_formulation_is_exported(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("own.py").write_text(OWN)
+    steelcp.write(example("cut-tight-three", objective=["bars"]), "job.json")
+    assert cli("export", "job.json", "--load", "own.py", "--method", "mine", "-o", "m.lp").code == 0
+    assert solve_with_highs(Path("m.lp")) == 3
