@@ -16,11 +16,11 @@ from steelcp import problems
 from steelcp.api.catalogue import examples
 from steelcp.api.reading import read
 from steelcp.bench.records import Case, Reference, Scaling, StoredInstance, fingerprint
-from steelcp.bench.references import instance_name, read_references
+from steelcp.bench.references import instance_name, read_references, require_known_figures
 from steelcp.bench.store import Store
 from steelcp.bench.suite import MAX_RUNS, Setup, Source, expanded, shipped_suites
 from steelcp.bench.sweeps import are_costs, scaled
-from steelcp.core.errors import InputError, nearest, quoted, suggest
+from steelcp.core.errors import InputError, naming_source, nearest, quoted, suggest
 from steelcp.core.numbers import plain
 from steelcp.core.records import Instance, require_within
 from steelcp.core.validation import validate
@@ -130,11 +130,14 @@ class CaseMaker:
                 self._last_said = time.monotonic()
             make, recipe = cache(origin.make), [origin.recipe, setup.set]
             base = self._instance(recipe, make)
+            rows = table.get(origin.name, ())
+            with naming_source(setup.references or ""):
+                require_known_figures(rows, base, origin.name)
             case = Case(
                 name=f"{origin.group}/{origin.name}" if repeated[origin.name] > 1 else origin.name,
                 group=origin.group,
                 instance=base,
-                reference=_reference(origin.source, base, table.get(origin.name, ())),
+                reference=_reference(origin.source, base, rows),
             )
             if not setup.sweep:
                 yield case, None

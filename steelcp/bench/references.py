@@ -4,14 +4,31 @@ import csv
 import io
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from steelcp.bench.records import Reference
-from steelcp.core.errors import InputError, naming_source, quoted
+from steelcp.bench.records import Reference, StoredInstance
+from steelcp.core.errors import InputError, naming_source, quoted, suggest
 from steelcp.core.numbers import plain
 from steelcp.files.text import read_text
 
 _NAME_COLUMNS = ("instance", "file", "case")
+# What each problem's checker reports, which it tells only of a plan. A test holds the two equal.
+FIGURES = {
+    "cutting": ("stock", "bars", "waste", "surplus", "patterns"),
+    "rolling": (
+        *("unmet", "delay", "cost", "waste"),
+        *("common_surplus", "special_surplus", "billets", "setup_time"),
+    ),
+    "lotsizing": (
+        *("cost", "holding_cost", "backlog_cost", "setup_cost"),
+        *("setups", "setup_time", "utilisation"),
+    ),
+    "daily": (
+        *("cost", "assignment", "lateness", "earliness"),
+        *("utilisation", "flow", "late_orders", "deferred_tons"),
+    ),
+}
 
 
 def instance_name(path: str | Path) -> str:
@@ -41,6 +58,15 @@ def read_references(path: Path) -> dict[str, list[Reference]]:
                 )
                 references[instance_name(row[key].strip())].append(reference)
         return dict(references)
+
+
+def require_known_figures(rows: Iterable[Reference], instance: StoredInstance, name: str) -> None:
+    """A row for another figure than the first goal goes unused, and so would a misspelt one."""
+    known = dict.fromkeys((*instance.goals, *FIGURES.get(instance.problem, ())))
+    for row in rows:
+        if known and row.figure and row.figure not in known:
+            cause = f"{instance.problem} has no figure {quoted(row.figure)}"
+            raise InputError(cause, suggest(row.figure, known), place=name)
 
 
 def _number(text: str, line: int) -> float:

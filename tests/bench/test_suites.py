@@ -5,15 +5,16 @@ from pathlib import Path
 
 import pytest
 
-from steelcp import InputError, problems, read
+from steelcp import InputError, check, problems, read, read_plan
 from steelcp.bench.cases import origins
 from steelcp.bench.contenders import contenders
 from steelcp.bench.own_code import Bundle
 from steelcp.bench.planning import plan
+from steelcp.bench.references import FIGURES
 from steelcp.bench.store import Store
 from steelcp.bench.suite import read_suite, shipped_suites
 from steelcp.bench.sweeps import scaled
-from tests.helpers import example, example_path, job
+from tests.helpers import ROOT, example, example_path, job
 
 
 @pytest.fixture
@@ -78,6 +79,23 @@ def test_files_and_references_elsewhere_leave_no_path_in_the_store(entries, tmp_
     assert (easy.case.name, easy.case.group, easy.case.reference) == ("easy.1", "easy", None)
     assert hard.case.reference.to_dict() == {"figure": "bars", "value": 2, "proven": True}
     assert "elsewhere" not in repr((easy, hard))
+
+
+def test_a_misspelt_figure_of_a_reference_is_refused_and_another_figure_is_not(entries):
+    suite = "{instances: cut-hbeam-b, references: known.csv}"
+    Path("known.csv").write_text("instance,value,figure\ncut-hbeam-b,7,bars\n")
+    assert entries(suite)[0].case.reference is None
+    Path("known.csv").write_text("instance,value,figure\ncut-hbeam-b,7,surplu\n")
+    with pytest.raises(InputError, match=r"known\.csv: cut-hbeam-b: .* Did you mean 'surplus'"):
+        entries(suite)
+
+
+@pytest.mark.parametrize("problem", FIGURES)
+def test_a_reference_may_name_each_figure_of_the_checker(problem):
+    saved = ROOT / "tests" / "formats" / f"{problem}-1"
+    instance = read(saved / "instance.json")
+    verdict = check(instance, read_plan(saved / "result.json", instance))
+    assert set(FIGURES[problem]) == verdict.figures.keys()
 
 
 def test_a_changed_instance_or_formulation_is_a_new_job(entries):
