@@ -50,9 +50,7 @@ def answer_job(folder: Path, started: float, code: Path | None) -> None:
     BUILD_LISTENERS.append(builds)
     try:
         if code:
-            from steelcp.bench.own_code import load
-
-            load(code)
+            _load(code)
         found = _solve(job, scratch, PausingDeadline(job.time_limit, started, compiling))
     except BaseException as error:
         found = {"status": _failure(error), "message": _message(error, scratch)}
@@ -66,6 +64,17 @@ def answer_job(folder: Path, started: float, code: Path | None) -> None:
     scratch.answer.write_bytes(encoded(json_format.dumps(answer.model_dump(mode="json"))))
 
 
+def _load(code: Path) -> None:
+    from steelcp.bench.own_code import load
+
+    try:
+        load(code)
+    except InputError as error:
+        # It loaded when the suite was planned, so this is no refusal of the instance.
+        where = ", ".join(filter(None, (code.name, error.place)))
+        raise SteelcpError(f"it did not load in its run: {error.cause} ({where})") from None
+
+
 def _solve(job: Job, scratch: Scratch, deadline: Deadline) -> dict[str, Any]:
     order = Order(job.method, job.backend, job.time_limit, job.threads, job.seed, job.options)
     instance = read(scratch.instance)
@@ -77,6 +86,8 @@ def _solve(job: Job, scratch: Scratch, deadline: Deadline) -> dict[str, Any]:
     return {
         "status": result.status,
         "message": " ".join(result.reasons[:1]),
+        "method": result.method,
+        "backend": result.backend,
         "goals": [asdict(goal) for goal in result.goals],
         "figures": result.figures,
         "unscaled_figures": repriced.figures if repriced else None,
@@ -98,7 +109,8 @@ def _message(error: BaseException, scratch: Scratch) -> str:
     if isinstance(error, SteelcpError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    last = ([each for each in frames if Path(each.filename).parent == scratch.code] or frames)[-1]
+    own = [each for each in frames if Path(each.filename).is_relative_to(scratch.code)]
+    last = (own or frames)[-1]
     return f"{type(error).__name__}: {error} ({Path(last.filename).name}, line {last.lineno})"
 
 

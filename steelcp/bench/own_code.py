@@ -1,6 +1,5 @@
 """A user's own formulations: loading their files, and packing them to travel with a run."""
 
-import re
 import runpy
 import sys
 import traceback
@@ -10,12 +9,11 @@ from pathlib import Path
 
 from steelcp import problems
 from steelcp.api.registering import register_minizinc
+from steelcp.bench.companions import with_companions
 from steelcp.bench.records import fingerprint
 from steelcp.core.errors import InputError, naming_source
 from steelcp.core.problem import Methods
 from steelcp.files.text import read_text
-
-_COMPANIONS = (".py", ".mzn", ".dzn")
 
 
 @dataclass(frozen=True)
@@ -27,21 +25,15 @@ class Bundle:
 
     @classmethod
     def of(cls, path: Path) -> "Bundle":
-        beside = [each for each in path.parent.iterdir() if each.suffix in _COMPANIONS]
-        files, waiting = {}, [path]
-        while waiting:
-            current = waiting.pop()
-            files[current.name] = content = current.read_bytes()
-            waiting += [e for e in beside if e.name not in files and _is_named(e, content)]
-        return cls(path.name, files)
+        return cls(path.name, with_companions(path))
 
     @property
     def id(self) -> str:
         return fingerprint({name: fingerprint(self.files[name]) for name in sorted(self.files)})
 
     def unpack(self, folder: Path) -> Path:
-        folder.mkdir()
         for name, content in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         return folder / self.main
 
@@ -85,10 +77,3 @@ def _registered() -> dict[tuple[str, str], object]:
         for name in problem.methods
         if not problem.methods.is_built_in(name)
     }
-
-
-def _is_named(path: Path, content: bytes) -> bool:
-    pattern = rf"[\"'/]{re.escape(path.name)}[\"']"
-    if path.suffix == ".py":
-        pattern += rf"|^\s*(from|import)\s.*\b{re.escape(path.stem)}\b"
-    return path.is_file() and bool(re.search(pattern.encode(), content, re.MULTILINE))

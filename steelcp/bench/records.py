@@ -87,7 +87,7 @@ class Experiment(Record):
 
 
 class Manifest(Record):
-    """What the latest command asked for."""
+    """What the report shows: the latest command's experiments, after those kept from before."""
 
     format: int = STORE_FORMAT
     suite: str = ""
@@ -127,6 +127,9 @@ class Answer(Record):
 
     status: Status | Failure
     message: str = ""
+    # What the job's `auto` turned out to be.
+    method: str | None = None
+    backend: str | None = None
     goals: tuple[Goal, ...] = ()
     figures: dict[str, Amount] = Field(default_factory=dict)
     unscaled_figures: dict[str, Amount] | None = None

@@ -27,6 +27,8 @@ def _line(experiment: str, row: Row) -> dict[str, Cell]:
         "label": row.label,
         "method": job.method,
         "backend": job.backend,
+        "method_used": answer.method,
+        "backend_used": answer.backend,
         "options": " ".join(f"{key}={value}" for key, value in job.options.items()),
         "seed": job.seed,
         "time_limit": job.time_limit,
