@@ -8,6 +8,8 @@ from steelcp.bench.tables import Duel
 from steelcp.core.numbers import show
 from steelcp.core.table import Cell, Table
 
+REGRESSIONS = "Regressions"
+
 # A proof has slowed if it takes this many times as long, and these seconds more.
 _SLOWER, _NOISE_SECONDS = 1.5, 0.5
 
@@ -25,7 +27,7 @@ def comparison(results: Sequence[Results], earlier: Sequence[Results], name: str
     columns = ["experiment", "method", "pairs", "better", "worse", "mean gain %"]
     columns += ["solved before", "solved now", "mean s before", "mean s now"]
     found = [Table(f"Against {name}", columns, summary)]
-    return found + [Table("Regressions", ["run", "change"], regressions)] * bool(regressions)
+    return found + [Table(REGRESSIONS, ["run", "change"], regressions)] * bool(regressions)
 
 
 def _trial(row: Row) -> tuple[str, str, int]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from steelcp.bench.records import Failure, Reference
+from steelcp.bench.records import Failure, Reference, StoredRun
 from steelcp.bench.rows import Row, grouped, is_below
 from steelcp.core.numbers import show
 from steelcp.core.result import Status
@@ -16,10 +16,13 @@ class _Witness(NamedTuple):
     figures: Mapping[str, float]
 
 
-def contradictions(rows: Iterable[Row]) -> list[str]:
+def contradictions(rows: Iterable[Row], left_out: Iterable[StoredRun]) -> list[str]:
+    """A run that is left out lends its checked plan, but no claim: its model may be mended."""
     found: list[str] = []
-    for same in grouped(rows, lambda row: row.case.instance.id).values():
+    stored = _stored_plans(left_out)
+    for instance, same in grouped(rows, lambda row: row.case.instance.id).items():
         witnesses = [_Witness(row.title, row.answer.figures) for row in same if row.standing]
+        witnesses += stored.get(instance, ())
         references = dict.fromkeys(filter(None, (row.case.reference for row in same)))
         known = [_known_plan(each, same[0].case.instance.goals) for each in references]
         for row in same:
@@ -27,6 +30,15 @@ def contradictions(rows: Iterable[Row]) -> list[str]:
             for reference, plan in zip(references, known, strict=True):
                 found += _beats_optimum(row, reference, plan)
     return list(dict.fromkeys(found))
+
+
+def _stored_plans(runs: Iterable[StoredRun]) -> dict[str, list[_Witness]]:
+    plans: dict[str, list[_Witness]] = {}
+    for run in runs:
+        if any(goal.value is not None for goal in run.answer.goals):
+            name = f"the stored run {run.job.id} of {run.job.method}"
+            plans.setdefault(run.job.instance, []).append(_Witness(name, run.answer.figures))
+    return plans
 
 
 def _known_plan(reference: Reference, goals: Sequence[str]) -> _Witness:

@@ -1,5 +1,7 @@
 """Fits a table to a terminal, where a number that is folded over two lines would mislead."""
 
+from collections.abc import Sequence
+
 from steelcp.bench.markdown import cell_text, is_text
 from steelcp.core.table import Table
 
@@ -8,17 +10,34 @@ _LESSER_COLUMNS = (
     *("near s", "most s", "best s", "first s", "peak MB", "MB", "plans", "reference"),
     *("proof s", "to bound %", "gap %", "command s"),
 )
+# They name a row, so each part of a table repeats them.
+_KEYS = ("experiment", "group", "instance", "run", "method", "against", "factor", "seed")
 _BETWEEN_COLUMNS = 3
 _WRAPPED_TEXT = 20
 
 
-def narrowed(table: Table, width: int) -> Table:
+def narrowed(table: Table, width: int) -> list[Table]:
+    """Without its lesser columns, and in several parts if that is not enough."""
     kept = {index: _width(table, index) for index in range(len(table.columns))}
     for name in _LESSER_COLUMNS:
         if name in table.columns and sum(kept.values()) - _BETWEEN_COLUMNS > width:
             del kept[list(table.columns).index(name)]
+    keys = [index for index in kept if table.columns[index] in _KEYS]
+    room = width + _BETWEEN_COLUMNS - sum(kept.pop(index) for index in keys)
+    parts: list[list[int]] = [[]]
+    for index, own in kept.items():
+        if parts[-1] and own + sum(kept[each] for each in parts[-1]) > room:
+            parts.append([])
+        parts[-1].append(index)
+    return [
+        _part(table, sorted([*keys, *part]), ", continued" * (number > 0))
+        for number, part in enumerate(parts)
+    ]
+
+
+def _part(table: Table, kept: Sequence[int], ending: str) -> Table:
     rows = [[row[index] for index in kept] for row in table.rows]
-    return Table(table.title, [table.columns[index] for index in kept], rows)
+    return Table(table.title + ending, [table.columns[index] for index in kept], rows)
 
 
 def _width(table: Table, index: int) -> int:

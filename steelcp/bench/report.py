@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from steelcp.bench.comparing import comparison
+from steelcp.bench.comparing import REGRESSIONS, comparison
 from steelcp.bench.contradictions import contradictions
 from steelcp.bench.records import Manifest
 from steelcp.bench.rows import Results, Row, all_rows, grouped, read_results
@@ -22,16 +22,28 @@ class Report:
     results: Sequence[Results]
     comparison: Sequence[Table]
     contradictions: Sequence[str]
+    # The stored runs that no experiment lists.
+    left_out: int
 
     @classmethod
     def of(cls, store: Store, earlier: Store | None = None) -> "Report":
         results = read_results(store)
         rows, compared = all_rows(results), []
+        left_out = store.runs_besides({row.run.job.id for row in rows})
         if earlier:
             old = read_results(earlier)
             compared = comparison(results, old, earlier.folder.resolve().name)
             rows += [_relabelled(row, f"the earlier {row.label}") for row in all_rows(old)]
-        return cls(store.manifest(), results, compared, contradictions(rows))
+        found = contradictions(rows, left_out)
+        return cls(store.manifest(), results, compared, found, len(left_out))
+
+    def setbacks(self) -> list[str]:
+        """The numbers of failed runs and of regressions, where there are any."""
+        counts = {
+            "failed run": len({row.run.job.id for row in all_rows(self.results) if row.failed}),
+            "regression": sum(len(t.rows) for t in self.comparison if t.title == REGRESSIONS),
+        }
+        return [counted(count, noun) for noun, count in counts.items() if count]
 
     @property
     def missing(self) -> int:
@@ -48,6 +60,9 @@ class Report:
         notes = [*self._limits(), *_machines(rows), *self._unknown_figures()]
         if loose := sum(not row.run.cores for row in rows):
             notes.append(f"Times may vary: {counted(loose, 'run')} could share cores with others.")
+        if self.left_out:
+            stored = counted(self.left_out, "stored run")
+            notes.append(f"Left out: {stored}, whose experiment a later command replaced.")
         if self.missing:
             notes.append(f"{counted(self.missing, 'run')} still to do: the same command resumes.")
         return notes

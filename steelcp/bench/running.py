@@ -48,6 +48,7 @@ def run_missing(
     missing = [entry for entry in entries if _is_missing(store, entry.job, retry)]
     tally = Tally(missing, len(entries), say)
     if not missing:
+        store.extend_manifest(plan.manifest)
         return
     waiting, running = missing[::-1], dict[Future[Finished], Entry]()
 
@@ -60,6 +61,8 @@ def run_missing(
 
     try:
         with _pool(resources, [entry.job for entry in missing]) as pool:
+            # Only now, so that a command that cannot run leaves the report as it was.
+            store.extend_manifest(plan.manifest)
             while (waiting or running) and not stopped():
                 while waiting and len(running) < min(pool.room(), resources.jobs or len(missing)):
                     entry = waiting.pop()
@@ -97,7 +100,8 @@ def _pool(resources: Resources, jobs: Sequence[Job]) -> AbstractContextManager[P
     except ImportError:
         fix = "Install steelcp with its `cluster` extra."
         raise InputError("dask.distributed is not installed", fix, place="--scheduler") from None
-    return cluster_pool(resources.scheduler)
+    most_cores = 0 if resources.share_cores else max(job.threads for job in jobs)
+    return cluster_pool(resources.scheduler, most_cores)
 
 
 class _LocalPool:

@@ -1,6 +1,6 @@
 """The folder of a benchmark. Each file is written whole, so a kill loses no finished run."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -73,6 +73,18 @@ class Store:
     def save_manifest(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json_format.dumps(manifest.model_dump(mode="json")))
 
+    def extend_manifest(self, latest: Manifest) -> None:
+        """Earlier experiments stay, unless the latest have their name or all of their runs."""
+        names = {each.name for each in latest.experiments}
+        jobs = {entry.job.id for each in latest.experiments for entry in each.entries}
+        kept = []
+        for each in self.manifest().experiments:
+            # Its unfinished runs are not this command's to do.
+            done = tuple(entry for entry in each.entries if self._run_path(entry.job).exists())
+            if each.name not in names and any(entry.job.id not in jobs for entry in done):
+                kept.append(each.trusted_copy(entries=done))
+        self.save_manifest(latest.trusted_copy(experiments=(*kept, *latest.experiments)))
+
     def instance_path(self, name: str) -> Path:
         return self.folder / "instances" / f"{name}.json.gz"
 
@@ -90,7 +102,11 @@ class Store:
 
     def run(self, job: Job) -> StoredRun | None:
         path = self._run_path(job)
-        return _load(StoredRun, path, "Delete it to run it again.") if path.exists() else None
+        return _load_run(path) if path.exists() else None
+
+    def runs_besides(self, job_ids: Container[str]) -> list[StoredRun]:
+        paths = sorted(self.folder.glob("runs/[!.]*.json"))
+        return [_load_run(path) for path in paths if path.stem not in job_ids]
 
     def save_run(self, run: StoredRun, result: str | None) -> None:
         """The run's own file comes last: once it is there, all of the run is."""
@@ -100,6 +116,10 @@ class Store:
 
     def _run_path(self, job: Job) -> Path:
         return self.folder / "runs" / f"{job.id}.json"
+
+
+def _load_run(path: Path) -> StoredRun:
+    return _load(StoredRun, path, "Delete it to run it again.")
 
 
 def _load(kind: type[R], path: Path, fix: str) -> R:

@@ -46,9 +46,9 @@ class Duel(NamedTuple):
 def _gain(own: Row, other: Row) -> float | None:
     if own.value is None or other.value is None or own.goal != other.goal:
         return None
-    if not other.value:
-        return -1 if own.value else 0
-    return 1 - own.value / other.value
+    # As a share of the larger, so that a loss weighs as much as the same win.
+    larger = max(abs(own.value), abs(other.value))
+    return (other.value - own.value) / larger if larger else 0
 
 
 def tables(results: Results, most_runs: int | None = None) -> list[Table]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from steelcp.bench.store import Store
     from steelcp.bench.suite import Suite
 
-_FOR_A_REPORT = ("targets", "compare", "markdown", "quiet")
+_FOR_A_REPORT = ("targets", "compare", "strict", "markdown", "quiet")
 _SIZE_IN_A_PIPE = (120, 24)
 
 
@@ -74,6 +74,7 @@ def _many(*names: str, metavar: str, help: str, callback: Any) -> Callable[[F], 
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @click.option("--retry", is_flag=True, help="Run the failed runs again.")
 @click.option("--compare", type=PATH, help="An earlier store to set beside this one.")
+@click.option("--strict", is_flag=True, help="Exit with 1 after a failed run or a regression too.")
 @click.option("--markdown", is_flag=True, help="Print the tables as Markdown.")
 @click.option("--quiet", is_flag=True, help="Print no progress.")
 def command(
@@ -88,6 +89,7 @@ def command(
     scheduler: str | None,
     retry: bool,
     compare: Path | None,
+    strict: bool,
     markdown: bool,
     quiet: bool,
     **fields: Any,
@@ -119,6 +121,9 @@ def command(
         _run(suite, store, Resources(jobs, share_cores, scheduler), retry, quiet)
     report = Report.of(store, earlier)
     _show(report, store, markdown)
+    if strict and (setbacks := report.setbacks()):
+        _say(f"steelcp: --strict: {' and '.join(setbacks)}.")
+        return ExitCode.NO_PLAN
     return ExitCode.NO_PLAN if report.contradictions or report.missing else ExitCode.OK
 
 
@@ -154,7 +159,6 @@ def _run(suite: "Suite", store: "Store", resources: "Resources", retry: bool, qu
             planned = plan(suite, store, say)
         for message in dict.fromkeys(str(note.message) for note in notes):
             _say(f"steelcp: warning: {message}.")
-        store.save_manifest(planned.manifest)
         endless = Deadline(math.inf)
         with signals_interrupt(endless):
             run_missing(
@@ -181,7 +185,7 @@ def _show(report: "Report", store: "Store", as_markdown: bool) -> None:
             print_text(markdown(report))
         else:
             width = shutil.get_terminal_size(_SIZE_IN_A_PIPE).columns
-            print_tables(narrowed(table, width) for table in report.tables())
+            print_tables(part for table in report.tables() for part in narrowed(table, width))
             click.echo("\n".join(map(printable, report.notes())))
     _say(f"Wrote {sheet_path} and {page_path}")
     for contradiction in report.contradictions:

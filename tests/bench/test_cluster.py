@@ -1,5 +1,6 @@
 """A real cluster on this computer."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import distributed
 import psutil
+import pytest
 
 from steelcp.bench import cluster
 from tests.bench.stores import sheet
@@ -15,9 +17,15 @@ from tests.helpers import PATIENCE
 LOOPBACK = "127.0.0.1"
 
 
-def start_worker(address, folder):
+def start_scheduler():
+    settings = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "scheduler_port": 0}
+    return distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **settings)
+
+
+def start_worker(address, folder, cores=None):
     folder.mkdir()
-    script = (
+    pretence = f"from steelcp.bench import machine\nmachine.cores = lambda: [*range({cores})]\n"
+    script = pretence * bool(cores) + (
         "import asyncio, distributed\n"
         "async def work():\n"
         f"    async with distributed.Worker({address!r}, nthreads=1, host={LOOPBACK!r},\n"
@@ -32,10 +40,7 @@ def test_a_killed_workers_run_goes_to_another(job_file, until, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     Path("own").mkdir()
     Path("own/faults.py").write_text(Path(__file__).with_name("faults.py").read_text())
-    settings = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "scheduler_port": 0}
-    with distributed.LocalCluster(
-        n_workers=0, scheduler_kwargs={"dashboard": False}, **settings
-    ) as hub:
+    with start_scheduler() as hub:
         address = hub.scheduler_address
         started = [start_worker(address, tmp_path / name) for name in ("first", "second")]
         try:
@@ -71,3 +76,40 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, job_file, monkeypatch):
         )
     assert outcome.code == 2
     assert "no scheduler answers at" in outcome.err
+
+
+@pytest.fixture(scope="module")
+def uneven_cluster(tmp_path_factory):
+    """The address of a cluster whose workers have one core and two."""
+    folder = tmp_path_factory.mktemp("workers")
+    with start_scheduler() as hub, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", str(folder))
+        workers = [start_worker(hub.scheduler_address, folder / str(n), n) for n in (1, 2)]
+        patch.undo()
+        try:
+            with distributed.Client(hub, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=PATIENCE)
+            yield hub.scheduler_address
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=lambda stop: stop.name)
+def test_a_workers_run_ends_with_the_command(uneven_cluster, job_file, until, tmp_path, stop):
+    command = [sys.executable, "-m", "steelcp", "bench", job_file, "--scheduler", uneven_cluster]
+    command += ["--load", str(Path(__file__).with_name("faults.py")), "--method", "gated"]
+    with subprocess.Popen([*command, "--time-limit", str(10 * PATIENCE)], cwd=tmp_path) as bench:
+        try:
+            until((tmp_path / "waiting").exists)
+        finally:
+            bench.send_signal(stop)
+    until(lambda: not psutil.pid_exists(int((tmp_path / "waiting").read_text())))
+
+
+def test_runs_go_only_to_workers_with_enough_cores(cli, uneven_cluster, job_file):
+    command = ["bench", job_file, "--scheduler", uneven_cluster, "--method", "greedy"]
+    assert "the largest worker has 2 cores" in cli(*command, "--threads", 3).err
+    assert cli(*command, "--threads", 2, "--seed", "0,1").code == 0
+    assert [row["status"] for row in sheet()] == ["optimal"] * 2

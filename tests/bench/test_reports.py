@@ -9,6 +9,7 @@ import pytest
 
 import steelcp
 from steelcp.bench.charts import profile
+from steelcp.bench.records import Scaling
 from steelcp.bench.report import Report
 from steelcp.bench.rows import all_rows
 from steelcp.bench.store import Store
@@ -165,3 +166,44 @@ def test_a_saved_store_of_every_format_opens_whole(cli, saved):
             instance = steelcp.read(store.instance_path(job.instance))
             plan = steelcp.read_plan(saved / "results" / f"{job.id}.json.gz", instance)
             assert steelcp.check(instance, plan).objective == row.value
+
+
+def test_strict_fails_on_a_failed_run_or_a_regression(cli):
+    store_of("old", run("x", 5))
+    store_of("worse", run("x", 6))
+    store_of("failed", run("x", None, status="refused"))
+    for given, why in (("failed", "1 failed run"), ("worse --compare old", "1 regression")):
+        assert cli("bench", *given.split()).code == 0
+        outcome = cli("bench", *given.split(), "--strict")
+        assert (outcome.code, why in outcome.err) == (1, True)
+    assert cli("bench", "old", "--compare", "worse", "--strict").code == 0
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "gain"), [(38, 7, "-81.58"), (7, 38, "81.58"), (0, 0, "0")]
+)
+def test_a_loss_weighs_as_much_as_the_same_gain(cli, own, other, gain):
+    store_of("runs", run("x", own), run("y", other))
+    [duel] = table(cli("bench", "runs", "--markdown").out, "x against the others")
+    assert duel["mean gain %"] == gain
+
+
+def test_a_table_of_many_figures_is_split_and_no_heading_is(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
+    figures = {f"a_long_figure_{n}": 1_000_000 + n for n in range(10)}
+    entry, stored = run("x", 5, figures=figures)
+    case = entry.case.trusted_copy(scaling=Scaling(fields="kerf", factor=2))
+    store_of("runs", (entry.trusted_copy(case=case), stored))
+    printed = cli("bench", "runs").out
+    assert set(figures) <= set(printed.split())
+    assert printed.count("factor") == 3
+
+
+def test_a_plan_that_the_report_leaves_out_still_refutes_but_its_claims_are_let_be(cli):
+    store_of("runs", run("good", 3), run("boasts", 6, 6))
+    store_of("runs", run("boasts", 6, 6))
+    outcome = cli("bench", "runs")
+    assert (outcome.code, "of good has 3." in outcome.err) == (1, True)
+    assert "Left out: 1 stored run," in outcome.out
+    store_of("runs", run("good", 3))
+    assert cli("bench", "runs").code == 0

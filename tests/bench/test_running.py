@@ -9,8 +9,9 @@ import psutil
 import pytest
 
 from steelcp.bench import keeper, machine
+from steelcp.bench.own_code import Bundle
 from steelcp.bench.store import Store
-from tests.bench.stores import sheet, table
+from tests.bench.stores import run, sheet, store_of, table
 from tests.helpers import PATIENCE
 
 FAULTS = ["--load", str(Path(__file__).with_name("faults.py"))]
@@ -25,20 +26,21 @@ def has_ended(pid):
 
 
 def test_a_run_is_stored_with_its_measures_and_a_plan_that_checks(cli):
-    outcome = cli("bench", "cut-kerf-pairs", "--method", "patterns/highs", *PATIENT)
+    outcome = cli("bench", "cut-kerf-pairs", "--method", "patterns", *PATIENT)
     assert outcome.code == 0
-    assert "[1/1] patterns/highs on cut-kerf-pairs: optimal stock 13,000" in outcome.err
+    assert "[1/1] patterns on cut-kerf-pairs: optimal stock 13,000" in outcome.err
     [row] = sheet()
     assert (row["status"], row["value"], row["gap_to_best"]) == ("optimal", "13000", "0")
+    assert (row["backend"], row["backend_used"]) == ("auto", "highs")
     for measure in ("variables", "constraints", "build_seconds", "peak_mb", "proof_seconds"):
         assert float(row[measure]) > 0, measure
     assert float(row["first_plan_seconds"]) <= float(row["seconds"]) < float(row["command_seconds"])
     saved = f"runs/instances/{row['instance_id']}.json.gz", f"runs/results/{row['run_id']}.json.gz"
     assert cli("check", *saved, "--json").json["objective"] == 13000
     store = Store(Path("runs"))
-    run = store.run(store.manifest().experiments[0].entries[0].job)
-    assert {"steelcp", "Python", "OR-Tools", "HiGHS"} <= run.machine.versions.keys()
-    assert len(run.cores) == (sys.platform != "darwin")
+    stored = store.run(store.manifest().experiments[0].entries[0].job)
+    assert {"steelcp", "Python", "OR-Tools", "HiGHS"} <= stored.machine.versions.keys()
+    assert len(stored.cores) == (sys.platform != "darwin")
 
 
 def test_each_failure_is_a_row_and_the_suite_goes_on(cli, job_file):
@@ -160,3 +162,36 @@ def test_a_sweep_of_a_cost_prices_its_plans_at_the_unscaled_costs(cli):
     rows = table(outcome.out, "as stock.cost is scaled, at the unscaled costs")
     assert [row["factor"] for row in rows] == ["1", "2"]
     assert [row["stock"] for row in rows] == [plain["value"]] * 2
+
+
+def test_a_second_command_keeps_other_experiments_and_a_refused_one_changes_nothing(cli, job_file):
+    store = store_of("runs", run("finished", 5), run("unfinished", 4))
+    next(Path("runs/runs").iterdir()).unlink()
+    before, command = store.manifest(), ["bench", job_file, "--method", "greedy", *PATIENT]
+    assert cli(*command, "--threads", len(machine.cores()) + 1).code == 2
+    assert store.manifest() == before
+    assert cli(*command).code == 0
+    assert [row["experiment"] for row in sheet()] == ["test", "comparison"]
+
+
+def test_a_formulation_takes_its_packages_and_data_along_or_crashes(cli, job_file):
+    register = "steelcp.register_formulation('cutting', %r, print, goals=[], refuses=print)\n"
+    files = {
+        "whole.py": "import steelcp, own_helpers.core\n" + register % "whole",
+        "own_helpers/__init__.py": "",
+        "own_helpers/core.py": "open(__file__.replace('own_helpers/core.py', 'data/p.json'))",
+        "data/p.json": "{}",
+        "data/unnamed.json": "{}",
+        "partial.py": "import steelcp\n__import__('own_' + 'hidden')\n" + register % "partial",
+        "own_hidden.py": "",
+    }
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    assert set(Bundle.of(Path("whole.py")).files) == set(list(files)[:4])
+    loads = ["--load", "whole.py", "--load", "partial.py", "--method", "whole,partial"]
+    cli("bench", job_file, *loads, *PATIENT)
+    whole, partial = sheet()
+    assert "whole cannot honour the goal bars" in whole["message"]
+    assert partial["status"] == "crashed"
+    assert "No module named 'own_hidden' (partial.py, line 2)" in partial["message"]
