@@ -1,5 +1,6 @@
 """What a cutting job's first goal costs at each number of patterns."""
 
+import time
 from typing import Any
 
 from steelcp.api.choosing import choose
@@ -14,7 +15,7 @@ from steelcp.problems.cutting.instance import CuttingInstance
 from steelcp.problems.cutting.plan import CuttingPlan
 from steelcp.solving.supervisor import supervise
 
-_SHARE_OF_THE_BEST_PLAN = 0.3
+_SHARE_OF_THE_BEST_PLAN = 0.5
 # Labelling, checking and hashing a result take about as long as this many checks.
 _CHECKS_PER_RESULT = 4
 
@@ -45,7 +46,11 @@ def trade(instance: Instance, order: Order, deadline: Deadline) -> list[Result[A
 
 
 def _below(
-    instance: CuttingInstance, best: Result[Any], plan: CuttingPlan, order: Order, deadline: Deadline
+    instance: CuttingInstance,
+    best: Result[Any],
+    plan: CuttingPlan,
+    order: Order,
+    deadline: Deadline,
 ) -> list[Result[Any]]:
     from steelcp.problems.cutting.problem import PROBLEM
     from steelcp.problems.cutting.search.ladder import RUNGS, Ladder
@@ -53,9 +58,9 @@ def _below(
     top = Run(PROBLEM, instance, Settings(deadline, best.run.threads, best.run.seed))
     top.source = Source(best.method, best.backend)
     top.prove(top.goals.names[0], best.bound or 0)
-    began = deadline.elapsed
+    began = time.thread_time()
     checked = top.checked(plan)
-    deadline.reserve(RUNGS * _CHECKS_PER_RESULT * (deadline.elapsed - began))
+    deadline.reserve(RUNGS * _CHECKS_PER_RESULT * (time.thread_time() - began))
     ladder = Ladder(top, checked)
     supervise(top, ladder.descend, None)
     choice = choose(PROBLEM, instance, AUTO, AUTO, {})

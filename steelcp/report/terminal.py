@@ -54,6 +54,8 @@ def print_tradeoff(results: Sequence[Result[Any]], figure: str) -> None:
     limit = getattr(results[-1].instance, f"max_{figure}")
     if results[-1].status is Status.INFEASIBLE:
         _print_lines(_console(), [f"No plan has {limit} or fewer."])
+    elif results[-1].run.interrupted:
+        _print_lines(_console(), ["The search was interrupted, so fewer may be within reach."])
     elif min(goals) > 1:
         _print_lines(_console(), ["No plan with fewer was found, though one may exist."])
 

@@ -21,8 +21,8 @@ _SECONDS_BETWEEN_GATHERINGS = 0.1
 class Parts(Generic[InstanceT, PlanT]):
     """Parts whose figures add up to the whole's, each with a run of its own.
 
-    They may leave out a limit that they share. Their bounds hold all the same, and their plans
-    count for as long as they keep that limit together.
+    `relaxed` parts may leave out a limit that they share, so their bounds hold for the whole.
+    Their plans count whenever `merge` finds that they keep that limit together.
     """
 
     def __init__(
@@ -30,21 +30,21 @@ class Parts(Generic[InstanceT, PlanT]):
         whole: Run[InstanceT, PlanT],
         runs: Sequence[Run[InstanceT, PlanT]],
         merge: Callable[[Sequence[PlanT]], PlanT | None],
+        *,
+        relaxed: bool,
     ) -> None:
         self._whole, self._runs, self._merge = whole, runs, merge
         self._merged: list[PlanT] = []
-        self._compatible = True
+        self._relaxed = relaxed
 
-    def solve(self, search: Callable[[Run[InstanceT, PlanT]], Rounds]) -> bool:
-        """Search every part to its end. False if their plans break a limit that they share."""
+    def rounds(self, search: Callable[[Run[InstanceT, PlanT]], Rounds]) -> Rounds:
+        """Search every part to its end. In each round, every part has one."""
         searches = [search(run) for run in self._runs]
         with ThreadPoolExecutor(self._whole.settings.threads, "steelcp-part") as pool:
             while searches and not self._whole.infeasible:
                 self._whole.deadline.check()
                 searches = self._round(pool, searches)
-                if not self._compatible:
-                    return False
-        return True
+                yield
 
     def _round(self, pool: ThreadPoolExecutor, searches: list[Rounds]) -> list[Rounds]:
         futures = [pool.submit(self._advance, rounds) for rounds in searches]
@@ -69,16 +69,16 @@ class Parts(Generic[InstanceT, PlanT]):
 
     def _gather(self, *, final: bool) -> None:
         whole, runs = self._whole, self._runs
-        if any(run.infeasible for run in runs):
+        if self._relaxed and any(run.infeasible for run in runs):
             whole.rule_out()
             return
         plans = [run.best.plan for run in runs if run.best]
         if len(plans) == len(runs) and list(map(id, plans)) != list(map(id, self._merged)):
-            merged = self._merge(plans)
-            self._merged, self._compatible = plans, merged is not None
-            if merged is not None:
+            self._merged = plans
+            if (merged := self._merge(plans)) is not None:
                 whole.offer(merged)
-        self._gather_bounds()
+        if self._relaxed:
+            self._gather_bounds()
         if final:
             whole.source = _common({run.source for run in runs if run.source})
 

@@ -96,7 +96,7 @@ def test_daily_shows_its_charts_and_searches_the_late_orders(show):
     instance = generate(Recipe(orders=300), seed=0)
     document = instance.to_dict()
     document["orders"] = [order | {"due": 1} for order in document["orders"]]
-    result = solve(steelcp.read(document), method="sgs")
+    result = solve(steelcp.read(document), method="sgs", options={"assignment": "load-aware"})
     page, late = show(result), result.figures["late_orders"]
     assert page.locator(".load").count() == len(instance.machines) * instance.days
     assert page.locator(".plots svg").count() == min(12, len(instance.flows))

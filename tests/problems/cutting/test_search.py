@@ -80,3 +80,23 @@ def test_a_start_is_mended_when_the_order_has_changed():
     after = solve(changed, method="greedy", start=before.plan)
     assert steelcp.check(changed, after.plan).valid
     assert (100, 2) in [(pattern.stock, pattern.runs) for pattern in after.plan.patterns]
+
+
+MATERIALS = {"lengths": 8, "pieces": 60, "materials": 4}
+
+
+def test_a_limit_on_patterns_that_does_not_bind_costs_nothing():
+    free = solve(random_job(2, MATERIALS))
+    most = free.figures["patterns"]
+    assert solve(random_job(2, MATERIALS), method="greedy").figures["patterns"] > most
+    limited = solve(random_job(2, MATERIALS, max_patterns=most))
+    assert (limited.status, limited.objective) == ("optimal", free.objective)
+
+
+def test_materials_are_given_shares_of_stock_that_they_all_want(monkeypatch):
+    stock = [{"length": 12000}, {"length": 11000, "cost": 5000, "available": 10}]
+    instance = random_job(1, {"lengths": 15, "materials": 3}, stock=stock, objective=["stock"])
+    monkeypatch.setattr(materials._Materials, "_jointly", lambda _: iter(()))
+    shared = solve(instance)
+    assert shared.objective < solve(instance, method="greedy").objective
+    assert len({pattern.material for pattern in shared.plan.patterns if pattern.stock_row}) == 3

@@ -40,7 +40,7 @@ _UNLIMITED_SHARE = 0.25
 _LEAST_MODEL_EFFORT = 0.4
 
 
-_Above = Callable[[], Checked[CuttingPlan]]
+_Above = Callable[[], Checked[CuttingPlan] | None]
 
 
 def rounds(
@@ -185,7 +185,7 @@ class _Search:
         """Solve the job without its limit on patterns, for a bound and a plan to regroup."""
         run = self._run
         if self._above:
-            return self._above()
+            return self._above() or run.best
         if self._unlimited is None:
             changes = {"max_patterns": None, "objective": (goal,)}
             relaxed = run.branch(run.instance.trusted_copy(**changes))
