@@ -87,8 +87,9 @@ class Parts(Generic[InstanceT, PlanT]):
             bounds = [run.bound(goal) for run in self._runs]
             if None not in bounds:
                 self._whole.prove(goal, sum(filter(None, bounds), Fraction(0)))
-            # The next goal's bounds add up only if every part is at its best in this one.
-            if not (self._whole.proven(goal) and all(run.proven(goal) for run in self._runs)):
+            # The next goal's bounds add up only if a best whole has every part at its own best.
+            values = [run.value(goal) or 0 for run in self._runs if run.proven(goal)]
+            if len(values) < len(self._runs) or self._whole.value(goal) != sum(values):
                 return
 
 
