@@ -41,7 +41,7 @@ class Parts(Generic[InstanceT, PlanT]):
         """Search every part to its end. In each round, every part has one."""
         searches = [search(run) for run in self._runs]
         with ThreadPoolExecutor(self._whole.settings.threads, "steelcp-part") as pool:
-            while searches and not self._whole.infeasible:
+            while searches and not self._whole.settled:
                 self._whole.deadline.check()
                 searches = self._round(pool, searches)
                 yield

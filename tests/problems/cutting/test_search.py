@@ -95,7 +95,7 @@ def test_a_limit_on_patterns_that_does_not_bind_costs_nothing():
 
 def test_materials_are_given_shares_of_stock_that_they_all_want(monkeypatch):
     stock = [{"length": 12000}, {"length": 11000, "cost": 5000, "available": 10}]
-    instance = random_job(1, {"lengths": 15, "materials": 3}, stock=stock, objective=["stock"])
+    instance = random_job(3, {"lengths": 25, "materials": 3}, stock=stock, objective=["stock"])
     monkeypatch.setattr(materials._Materials, "_jointly", lambda _: iter(()))
     shared = solve(instance)
     assert shared.objective < solve(instance, method="greedy").objective

@@ -19,6 +19,7 @@ from steelcp.problems.cutting.search.diving import dive, whole_part, without_exc
 from steelcp.problems.cutting.search.master import Master, Relaxed
 from steelcp.problems.cutting.search.pricing import TOLERANCE, ListedPricer, Pricer
 from steelcp.problems.cutting.search.relaxation import Dual, Relaxation
+from steelcp.problems.cutting.search.whole_bars import whole_bars_bound
 from steelcp.solving.goals import optimise
 
 # A MIP on this many layouts is tried right after the first dive; on more, as the effort grows.
@@ -110,7 +111,7 @@ class ColumnSearch:
             self._latest = relaxed
             self._prove(relaxed.bound)
             yield
-        self._root = relaxed.dual
+        self._set_root(relaxed.dual)
         dive_once = partial(dive, self._master, self._cutoff, self._offer)
         yield from dive_once(0, None)
         yield from self._with_mips(self._shaken(dive_once))
@@ -125,7 +126,7 @@ class ColumnSearch:
         start = Node.root(job, job.runs(run.best.plan) if run.best else {}, prices)
         root, steps = bounder.solve(start, self._cutoff(), at_root=True)
         self._prove(steps)
-        self._root = self._master.dual(root.prices_by_item(len(prices)))
+        self._set_root(self._master.dual(root.prices_by_item(len(prices))))
         yield
         search = Tree(bounder, self._cutoff, self._offer)
 
@@ -145,6 +146,11 @@ class ColumnSearch:
         for _ in steps_in_turn():
             self._tree_effort = max(bounder.effort, self._tree_effort + _LEAST_EFFORT_OF_A_STEP)
             yield
+
+    def _set_root(self, dual: Dual | None) -> None:
+        self._root = dual
+        if dual is not None and not self._finished():
+            self._prove(whole_bars_bound(self._job, self._goal, dual.prices, self._pricer))
 
     def _prove(self, steps: int) -> None:
         if self._can_prove:

@@ -16,6 +16,7 @@ from steelcp.problems.cutting.search.rounds import rounds
 from steelcp.solving.parts import Parts, Rounds
 
 _SMALLEST_SHARE = 0.05
+_PLAINLY = 2
 
 
 def solve_by_material(run: CuttingRun, *, only_columns: bool) -> None:
@@ -45,14 +46,22 @@ class _Materials:
         if self._free.best and not self._whole.best:
             # Many parts take seconds over their first round, and a plan should not wait for them.
             next(self._jointly(), None)
-        for _ in self._side_by_side(relaxed=True):
-            if scarce := self._scarce_rows():
-                yield from self._with_rations(scarce)
-                break
-        else:
-            if self._whole.infeasible or self._merged(self._plans()):
-                return
-        yield from self._jointly()
+        if not (scarce := self._plainly_scarce_rows()):
+            for _ in self._side_by_side(relaxed=True):
+                if scarce := self._scarce_rows():
+                    break
+        if scarce:
+            yield from self._with_rations(scarce)
+        if scarce or not (self._whole.infeasible or self._merged(self._plans())):
+            yield from self._jointly()
+
+    def _plainly_scarce_rows(self) -> list[int]:
+        """Those that the parts' greedy plans want several times over, such as a few offcuts."""
+        if self._job.available:
+            for run in self._runs:
+                greedy.solve(run)
+        used = _bars_by_row(_patterns_of(self._plans()))
+        return [row for row, bars in self._job.available.items() if used[row] > _PLAINLY * bars]
 
     def _side_by_side(self, *, relaxed: bool) -> Rounds:
         """While the parts have too many patterns, the whole job takes turns with them."""
@@ -80,6 +89,8 @@ class _Materials:
                 return
             if len(self._plans()) < len(self._runs) or all(run.proven(first) for run in self._runs):
                 return
+            # Only the whole job can prove a bound now.
+            next(self._jointly(), None)
             yield
 
     def _jointly(self) -> Rounds:
