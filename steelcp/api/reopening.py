@@ -34,6 +34,7 @@ class _Saved(Record):
 
     status: Status
     goals: tuple[GoalResult, ...]
+    figures: dict[str, float]
     method: str
     backend: str | None
     seconds: float
@@ -48,7 +49,6 @@ class _Intervals(Record):
 
 
 class _SavedEstimate(_Saved):
-    figures: dict[str, float]
     by_type: dict[str, dict[str, float | dict[str, Any] | None]]
     intervals: _Intervals | None
     runs: int | None
@@ -117,7 +117,7 @@ def _saved(document: Mapping[str, Any] | None, sha256: str) -> _Saved | None:
 
 def _unsolved(sha256: str) -> _Saved:
     run = RunInfo(__version__, sha256, 0, 1, 0, {}, False, ())
-    return _Saved.trusted(goals=(), method=GIVEN, seconds=0, reasons=(), run=run)
+    return _Saved.trusted(goals=(), figures={}, method=GIVEN, seconds=0, reasons=(), run=run)
 
 
 def _as_saved(instance: Instance, saved: _Saved) -> Result[Any]:
@@ -151,5 +151,6 @@ def _with_plan(
     except ContradictionError as error:
         raise InputError(str(error), "Solve it again, or give the plan alone.") from None
     figures = {name: plain(value) for name, value in best.figures.items()}
+    shown = plan if plan.holds_judgements() and figures == saved.figures else best.plan
     result = _as_saved(instance, saved)
-    return replace(result, goals=goals, figures=figures, reasons=(), plan=best.plan)
+    return replace(result, goals=goals, figures=figures, reasons=(), plan=shown)

@@ -8,7 +8,7 @@ import click
 
 from steelcp import cli
 from steelcp.cli.common import PATH, print_json
-from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
+from steelcp.cli.running import check_outputs, limit_options, output_option, signals_interrupt
 from steelcp.core.deadline import Deadline
 from steelcp.core.table import Table
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.option("--offers", metavar="QUOTE", help="The saved --json quote that they answer.")
 @limit_options
 @click.option("--save", type=PATH, help="Save the order book with the answers written in.")
-@click.option("-o", "--output", "outputs", multiple=True, type=PATH, help="Save its plan.")
+@output_option("Save its plan.")
 @click.option("--json", "as_json", is_flag=True, help="Print the offers and the plan as JSON.")
 def command(
     path: str,

@@ -1,13 +1,13 @@
 """What the commands that solve share: their limits, their output files and Ctrl-C."""
 
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from steelcp.cli.common import F
+from steelcp.cli.common import PATH, F
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError
 
@@ -23,6 +23,10 @@ def limit_options(command: F) -> F:
         "--seed", default=0, metavar="N", help="For the random choices.  [default: 0]"
     )
     return time_limit(threads(seed(command)))
+
+
+def output_option(help_text: str) -> Callable[[F], F]:
+    return click.option("-o", "--output", "outputs", multiple=True, type=PATH, help=help_text)
 
 
 def check_outputs(outputs: Sequence[Path], instance_path: str) -> None:

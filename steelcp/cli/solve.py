@@ -9,7 +9,6 @@ import click
 
 from steelcp import cli
 from steelcp.cli.common import (
-    PATH,
     ExitCode,
     instance_options,
     method_options,
@@ -18,7 +17,7 @@ from steelcp.cli.common import (
     read_instance,
     telling_findings,
 )
-from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
+from steelcp.cli.running import check_outputs, limit_options, output_option, signals_interrupt
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError
 
@@ -44,14 +43,7 @@ if TYPE_CHECKING:
 @click.option(
     "--freeze-until", metavar="T", help="Keep what that plan does up to this time or date."
 )
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=PATH,
-    help="A .json, .csv, .xlsx or .html file. May be repeated.",
-)
+@output_option("A .json, .csv, .xlsx or .html file. May be repeated.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 @click.option("--quiet", is_flag=True, help="Print no table and no progress.")
 @instance_options

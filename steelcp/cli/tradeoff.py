@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from steelcp import cli
-from steelcp.cli.common import PATH, ExitCode, instance_options, print_json, read_instance
-from steelcp.cli.running import check_outputs, limit_options, signals_interrupt
+from steelcp.cli.common import ExitCode, instance_options, print_json, read_instance
+from steelcp.cli.running import check_outputs, limit_options, output_option, signals_interrupt
 from steelcp.core.deadline import Deadline
 
 if TYPE_CHECKING:
@@ -18,14 +18,7 @@ if TYPE_CHECKING:
 @click.command("tradeoff")
 @click.argument("path", metavar="INSTANCE")
 @limit_options
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=PATH,
-    help="Save every plan: plan.xlsx becomes plan-12.xlsx for 12 patterns. May be repeated.",
-)
+@output_option("Save every plan: plan.xlsx becomes plan-12.xlsx for 12 patterns. May be repeated.")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as a JSON list.")
 @instance_options
 def command(

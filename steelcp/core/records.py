@@ -29,6 +29,10 @@ class Record(BaseModel):
         object.__setattr__(record, "__pydantic_private__", None)
         return record
 
+    def holds_judgements(self) -> bool:
+        """Whether it has notes that another release might word differently, such as causes."""
+        return False
+
     def trusted_copy(self, **changes: Any) -> Self:
         return super().model_copy(update=changes)
 
