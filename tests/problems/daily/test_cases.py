@@ -16,6 +16,7 @@ from tests.problems.daily.plants import campaign, order, plan, plant, random_pla
 pytestmark = pytest.mark.xdist_group("daily")
 CHAIN = {"A": 6}, {"B": 6}
 ONE_SCHEDULE = {"method": "sgs", "options": {"assignment": "load-aware"}}
+PAPER_SCHEDULE = {"method": "sgs", "options": {"assignment": "load-aware", "earliness": "paper"}}
 
 
 @pytest.fixture
@@ -142,6 +143,7 @@ def test_an_empty_book_costs_its_idle_minutes():
 def test_auto_beats_the_scheme_and_comes_near_its_bound(threads):
     instance = random_plant(orders=800, campaigns=20)
     result = solve(instance, threads=threads)
+    assert result.objective < 0.85 * solve(instance, **PAPER_SCHEDULE).objective
     assert result.objective < 0.95 * solve(instance, **ONE_SCHEDULE).objective
     assert result.objective < 1.35 * result.bound
 
