@@ -12,7 +12,6 @@ the lengths in memory to the plan.
 import argparse
 import csv
 import json
-import math
 import subprocess
 import sys
 import time
@@ -82,11 +81,13 @@ def run_all(settings: argparse.Namespace) -> list[dict]:
 
 
 def summary(rows: list[dict], solver: str, optima: dict[str, float]) -> list[object]:
+    from steelcp.bench.cells import shifted_geometric_mean
+
     runs = [(row[solver], optima[row["file"]]) for row in rows]
     for row, (run, optimum) in zip(rows, runs, strict=True):
         if (run["bound"] or 0) > optimum or (run["bars"] or optimum) < optimum:
             sys.exit(f"{row['file']}: {solver} contradicts the known optimum")
-    mean = math.expm1(sum(math.log1p(run["seconds"]) for run, _ in runs) / len(runs))
+    mean = shifted_geometric_mean(run["seconds"] for run, _ in runs)
     found = sum(run["bars"] == optimum for run, optimum in runs)
     return [found, sum(run["bars"] == run["bound"] for run, _ in runs), f"{mean:.2f}"]
 

@@ -56,7 +56,7 @@ def export(
 
 def _stage(run: Run[Any, Any], goal: str | None) -> Stage[Any]:
     """A later goal needs the earlier ones' values, which are known only where they should be 0."""
-    leading = run.goals.names[: run.goals.waived + 1]
+    leading = run.goals.leading
     goal = leading[0] if goal is None else goal
     if goal not in leading:
         fix = f"Use {' or '.join(leading)}."

@@ -76,7 +76,7 @@ def read_plan(content: bytes | Path, instance: Instance, dialect: Dialect) -> Sh
         _require_same_problem(summary, problem.name)
     elif settings_grid(grids):
         raise InputError("this file holds no plan", "Give a result of `steelcp solve -o`.")
-    known = {name: value for name, value in vars(instance).items() if value is not None}
+    known = _settings_of(instance)
     reader = Reader([grid for grid in grids if grid is not summary], sheets.layout, dialect, known)
     if (main := sheets.layout.sheets[0]) not in reader.grids:
         raise InputError(f"there is no sheet {main.name!r}", "Give the plan's sheet that name.")
@@ -96,8 +96,7 @@ def on_clock(text: str, instance: Instance, order_of_dates: str | None) -> str:
     layout = _layout(instance.problem)
     if layout.clock is None:
         return text
-    known = {name: value for name, value in vars(instance).items() if value is not None}
-    cells = Cells((), Dialect(dates=order_of_dates), known, layout.undated)
+    cells = Cells((), Dialect(dates=order_of_dates), _settings_of(instance), layout.undated)
     number = cells.read(text, layout.clock, Grid("", []), None)
     return text if number is None else digits(number)
 
@@ -124,6 +123,10 @@ def result_grids(result: Result[Any]) -> list[Grid]:
 def plan_rows(instance: Instance) -> int:
     problem = problems.find(instance.problem)
     return 0 if isinstance(problem, Estimation) else _plan_sheets(problem.name).rows(instance)
+
+
+def _settings_of(instance: Instance) -> dict[str, Any]:
+    return {name: value for name, value in vars(instance).items() if value is not None}
 
 
 def _layout(problem: str) -> Layout:

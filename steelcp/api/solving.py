@@ -3,7 +3,6 @@
 import datetime
 import hashlib
 import numbers
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +15,7 @@ from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, quoted
 from steelcp.core.numbers import plain
 from steelcp.core.problem import AUTO, Estimation
+from steelcp.core.process import cores
 from steelcp.core.records import Instance, Record
 from steelcp.core.replanning import Change, changes_between
 from steelcp.core.result import Progress, Result, RunInfo, Trace, Verdict
@@ -113,7 +113,7 @@ def carry_out(
     if isinstance(problem, Estimation):
         return _estimated(problem, instance, order, deadline)
     choice = choose(problem, instance, order.method, order.backend, order.options)
-    threads = int(order.threads or _cores())
+    threads = int(order.threads or len(cores()))
     run = Run(
         problem,
         instance,
@@ -172,12 +172,6 @@ def _an_instance(instance: object) -> Instance:
     if not isinstance(instance, Instance):
         raise InputError(f"{quoted(instance)} is not an instance", "Pass it through steelcp.read.")
     return instance
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _work(run: Run[Any, Any], choice: Choice, order: Order) -> None:

@@ -1,6 +1,5 @@
 """The process of one run. Like `steelcp solve`, it counts its time from here."""
 
-import gc
 import os
 import shutil
 import signal
@@ -8,6 +7,8 @@ import sys
 import threading
 import time
 from pathlib import Path
+
+from steelcp.core.process import tune_for_solving
 
 
 def _end_with_keeper(folder: Path) -> None:
@@ -22,8 +23,7 @@ def _end_with_keeper(folder: Path) -> None:
 def main() -> None:
     started, folder = time.monotonic(), Path(sys.argv[1])
     threading.Thread(target=_end_with_keeper, args=[folder], daemon=True).start()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000, 50, 100)
+    tune_for_solving()
 
     from steelcp.bench.answering import answer_job
 

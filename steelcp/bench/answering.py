@@ -12,7 +12,7 @@ from steelcp.api.solving import Order, carry_out, check
 from steelcp.api.writing import seconds_to_write
 from steelcp.backends.sizes import model_size
 from steelcp.bench.compiling import CompileClock, PausingDeadline
-from steelcp.bench.records import Answer, Failure, Job, Models
+from steelcp.bench.records import Answer, Failure, Job, Models, as_json
 from steelcp.bench.scratch import Scratch
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, SteelcpError
@@ -61,7 +61,7 @@ def answer_job(folder: Path, started: float, code: Path | None) -> None:
         models=builds.summary(),
         peak_mb=_peak_mb(),
     )
-    scratch.answer.write_bytes(encoded(json_format.dumps(answer.model_dump(mode="json"))))
+    scratch.answer.write_bytes(encoded(as_json(answer)))
 
 
 def _load(code: Path) -> None:

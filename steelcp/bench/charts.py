@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 from steelcp.bench.rows import Row, grouped
 from steelcp.core.numbers import show
+from steelcp.report.page import scales
 
 MOST_CONVERGENCE_PLOTS = 60
 LEFT, RIGHT, TOP, BOTTOM = 74, 408, 12, 204
 # Shorter times than this differ by chance.
 _LEAST_SECONDS = 0.01
+# A range that is a hair over five round steps still gets them.
+_STEPS = 5 / 0.999
 
 Points = Sequence[tuple[float, float]]
 
@@ -42,11 +45,7 @@ class Axis:
             powers = range(round(math.log2(self.most)) + 1)
             values = [2.0**power for power in powers[:: 1 + len(powers) // 8]]
         else:
-            rough = (self.most - self.least) / 5
-            size = 10 ** math.floor(math.log10(rough))
-            step = next(size * each for each in (1, 2, 5, 10) if size * each >= rough * 0.999)
-            counts = range(math.ceil(self.least / step), math.floor(self.most / step + 1e-9) + 1)
-            values = [count * step for count in counts]
+            values = scales.ticks(self.least, self.most, _STEPS)
         return [(self.place(value), show(round(value, 9))) for value in values]
 
 

@@ -17,7 +17,7 @@ import psutil
 
 from steelcp.bench import machine
 from steelcp.bench.own_code import Bundle
-from steelcp.bench.records import Answer, Failure, Job, StoredRun
+from steelcp.bench.records import Answer, Failure, Job, StoredRun, as_json
 from steelcp.bench.scratch import Scratch
 from steelcp.files import json_format
 from steelcp.files.output import encoded
@@ -101,7 +101,7 @@ def _attempt(
 
 def _unpack(task: Task, scratch: Scratch) -> list[str]:
     """Returns the process's arguments."""
-    scratch.job.write_bytes(encoded(json_format.dumps(task.job.model_dump(mode="json"))))
+    scratch.job.write_bytes(encoded(as_json(task.job)))
     scratch.instance.write_bytes(task.instance)
     if task.unscaled:
         scratch.unscaled.write_bytes(task.unscaled)

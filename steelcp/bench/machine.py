@@ -19,6 +19,7 @@ from steelcp import backends
 from steelcp.bench.records import Machine
 from steelcp.core.errors import InputError
 from steelcp.core.numbers import counted
+from steelcp.core.process import cores as cores
 from steelcp.core.version import __version__
 
 _POLL_SECONDS = 0.05
@@ -26,12 +27,6 @@ _POLL_SECONDS = 0.05
 
 class StoppedError(Exception):
     """The user ended the benchmark before this run had ended."""
-
-
-def cores() -> list[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return sorted(os.sched_getaffinity(0))
-    return list(range(os.cpu_count() or 1))
 
 
 def memory_mb() -> int:

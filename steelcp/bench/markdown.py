@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterable
 
 from steelcp.bench.report import Report
-from steelcp.core.errors import printable
-from steelcp.core.numbers import show
-from steelcp.core.table import Cell, Table
+from steelcp.core.table import Cell, Table, cell_text
 
 # An underscore inside a word is no markup.
 _MARKUP = re.compile(r"[\\`*|<>\[\]&~]|(?<![^\W_])_|_(?![^\W_])")
@@ -18,16 +16,8 @@ def markdown(report: Report) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def cell_text(cell: Cell) -> str:
-    return "" if cell is None else printable(cell) if isinstance(cell, str) else show(cell)
-
-
-def is_text(table: Table, column: int) -> bool:
-    return any(isinstance(row[column], str) for row in table.rows)
-
-
 def _table(table: Table) -> str:
-    rules = ["---" if is_text(table, column) else "--:" for column in range(len(table.columns))]
+    rules = ["---" if table.is_text(column) else "--:" for column in range(len(table.columns))]
     lines = [_line(table.columns), _line(rules), *map(_line, table.rows)]
     return "\n".join([f"**{_text(table.title)}**", "", *lines])
 

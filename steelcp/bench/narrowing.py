@@ -1,9 +1,8 @@
 """Fits a table to a terminal, where a number that is folded over two lines would mislead."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-from steelcp.bench.markdown import cell_text, is_text
-from steelcp.core.table import Table
+from steelcp.core.table import Table, cell_text
 
 # The first to go comes first. The page and the CSV have them all.
 _LESSER_COLUMNS = (
@@ -29,17 +28,10 @@ def narrowed(table: Table, width: int) -> list[Table]:
         if parts[-1] and own + sum(kept[each] for each in parts[-1]) > room:
             parts.append([])
         parts[-1].append(index)
-    return [
-        _part(table, sorted([*keys, *part]), ", continued" * (number > 0))
-        for number, part in enumerate(parts)
-    ]
-
-
-def _part(table: Table, kept: Sequence[int], ending: str) -> Table:
-    rows = [[row[index] for index in kept] for row in table.rows]
-    return Table(table.title + ending, [table.columns[index] for index in kept], rows)
+    first, *later = (table.with_only(sorted([*keys, *part])) for part in parts)
+    return [first, *(replace(each, title=f"{table.title}, continued") for each in later)]
 
 
 def _width(table: Table, index: int) -> int:
     widest = max(map(len, [table.columns[index], *(cell_text(row[index]) for row in table.rows)]))
-    return _BETWEEN_COLUMNS + (min(widest, _WRAPPED_TEXT) if is_text(table, index) else widest)
+    return _BETWEEN_COLUMNS + (min(widest, _WRAPPED_TEXT) if table.is_text(index) else widest)

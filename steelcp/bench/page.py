@@ -5,10 +5,10 @@ from typing import Any
 import jinja2
 
 from steelcp.bench import charts
-from steelcp.bench.markdown import cell_text, is_text
 from steelcp.bench.report import Report
 from steelcp.bench.rows import Results
 from steelcp.bench.tables import tables
+from steelcp.core.table import cell_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and then some more.
 _COLOURS = [
@@ -25,7 +25,7 @@ def page(report: Report) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(cell_text=cell_text, is_text=is_text, frame=charts)
+    environment.globals.update(cell_text=cell_text, frame=charts)
     sections = [_section(each) for each in report.results if each.rows]
     return environment.get_template("report.html").render(report=report, sections=sections)
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from steelcp.core.records import Record
 from steelcp.core.result import Status
+from steelcp.files import json_format
 
 STORE_FORMAT = 1
 
@@ -18,6 +19,10 @@ Amount = int | float
 def fingerprint(content: Any) -> str:
     data = content if isinstance(content, bytes) else json.dumps(content, default=str).encode()
     return hashlib.sha256(data).hexdigest()[:20]
+
+
+def as_json(record: Record) -> str:
+    return json_format.dumps(record.model_dump(mode="json"))
 
 
 class StoredInstance(Record):

@@ -14,6 +14,7 @@ from steelcp.bench.records import (
     Manifest,
     StoredInstance,
     StoredRun,
+    as_json,
     fingerprint,
 )
 from steelcp.core.errors import InputError, naming_source
@@ -71,7 +72,7 @@ class Store:
         return _load(Manifest, self._manifest, "Delete it, and the folder's runs with it.")
 
     def save_manifest(self, manifest: Manifest) -> None:
-        write_atomically(self._manifest, json_format.dumps(manifest.model_dump(mode="json")))
+        write_atomically(self._manifest, as_json(manifest))
 
     def extend_manifest(self, latest: Manifest) -> None:
         """Earlier experiments stay, unless the latest have their name or all of their runs."""
@@ -97,7 +98,7 @@ class Store:
             id=name,
             problem=problem.name,
             goals=goals.names if goals else (),
-            leading_goals=goals.names[: goals.waived + 1] if goals else (),
+            leading_goals=goals.leading if goals else (),
         )
 
     def run(self, job: Job) -> StoredRun | None:
@@ -112,7 +113,7 @@ class Store:
         """The run's own file comes last: once it is there, all of the run is."""
         if result is not None:
             write_atomically(self.folder / "results" / f"{run.job.id}.json.gz", result)
-        write_atomically(self._run_path(run.job), json_format.dumps(run.model_dump(mode="json")))
+        write_atomically(self._run_path(run.job), as_json(run))
 
     def _run_path(self, job: Job) -> Path:
         return self.folder / "runs" / f"{job.id}.json"

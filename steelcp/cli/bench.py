@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from steelcp.cli.common import PATH, ExitCode, F, print_text
+from steelcp.cli.common import PATH, ExitCode, F, print_text, split_pairs
 from steelcp.cli.running import signals_interrupt
 from steelcp.core.deadline import Deadline
-from steelcp.core.errors import InputError, InputWarning, printable, quoted
+from steelcp.core.errors import InputError, InputWarning, printable
 
 if TYPE_CHECKING:
     from steelcp.bench.report import Report
@@ -28,17 +28,9 @@ def _listed(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> list
     return [each.strip() for text in texts for each in text.split(",")]
 
 
-def _pairs(option: click.Parameter, texts: Sequence[str]) -> list[tuple[str, str]]:
-    for text in texts:
-        if "=" not in text:
-            fix = f"Write {option.metavar}."
-            raise InputError(f"{quoted(text)} has no value", fix, place=option.opts[0])
-    return [(key, value) for key, _, value in (text.partition("=") for text in texts)]
-
-
 def _grid(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, list[str]]:
     grid: dict[str, list[str]] = {}
-    for key, values in _pairs(option, texts):
+    for key, values in split_pairs(option, texts):
         grid.setdefault(key, []).extend(values.split(","))
     return grid
 
@@ -46,7 +38,7 @@ def _grid(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> di
 def _fields(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, Any]:
     from steelcp.files import yaml_format
 
-    return {key: yaml_format.loads(value) for key, value in _pairs(option, texts)}
+    return {key: yaml_format.loads(value) for key, value in split_pairs(option, texts)}
 
 
 def _many(*names: str, metavar: str, help: str, callback: Any) -> Callable[[F], F]:

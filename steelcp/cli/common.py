@@ -148,13 +148,17 @@ def _stock_row(text: str) -> dict[str, str]:
     return {name: value for name, value in match.groupdict().items() if value is not None}
 
 
-def _pairs(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+def split_pairs(option: click.Parameter, texts: Sequence[str]) -> list[tuple[str, str]]:
     pairs = [text.partition("=") for text in texts]
     for key, equals, _value in pairs:
         if not equals:
             fix = f"Write {option.metavar}."
             raise InputError(f"{quoted(key)} has no value", fix, place=option.opts[0])
-    return {key: value for key, _equals, value in pairs}
+    return [(key, value) for key, _equals, value in pairs]
+
+
+def _pairs(_: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+    return dict(split_pairs(option, texts))
 
 
 method_options = click.option(

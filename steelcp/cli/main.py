@@ -1,7 +1,6 @@
 """The `steelcp` command, and its exit codes."""
 
 import errno
-import gc
 import io
 import os
 import sys
@@ -27,6 +26,7 @@ from steelcp.cli import (
 )
 from steelcp.cli.common import ExitCode
 from steelcp.core.errors import InputError, NoPlanError, SolverError, printable
+from steelcp.core.process import tune_for_solving
 from steelcp.core.version import __version__
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
@@ -91,10 +91,7 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A narrow code page must not lose a plan over one character of a label.
         sys.stdout.reconfigure(errors="replace")
-    # BLAS would start a thread for each core, whatever --threads says, and they spin when idle.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # A large plan is millions of objects, which the usual threshold would walk again and again.
-    gc.set_threshold(100_000, 50, 100)
+    tune_for_solving()
     code = run(sys.argv[1:])
     with suppress(OSError, AttributeError):
         sys.stdout.flush()

@@ -7,29 +7,20 @@ from typing import Any
 import click
 
 from steelcp.cli.common import (
-    PATH,
     ExitCode,
     instance_options,
     plan_dialect,
     read_instance,
     telling_findings,
 )
-from steelcp.cli.running import check_outputs
+from steelcp.cli.running import check_outputs, output_option
 from steelcp.core.errors import NoPlanError
 
 
 @click.command("report")
 @click.argument("path", metavar="INSTANCE")
 @click.argument("source", metavar="RESULT")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    required=True,
-    type=PATH,
-    help="A .html, .xlsx, .csv or .json file. May be repeated.",
-)
+@output_option("A .html, .xlsx, .csv or .json file. May be repeated.", required=True)
 @instance_options
 def command(path: str, source: str, outputs: Sequence[Path], **reading: Any) -> ExitCode:
     """Draw a saved plan, or save it in another form.

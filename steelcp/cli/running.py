@@ -25,8 +25,10 @@ def limit_options(command: F) -> F:
     return time_limit(threads(seed(command)))
 
 
-def output_option(help_text: str) -> Callable[[F], F]:
-    return click.option("-o", "--output", "outputs", multiple=True, type=PATH, help=help_text)
+def output_option(help_text: str, *, required: bool = False) -> Callable[[F], F]:
+    return click.option(
+        "-o", "--output", "outputs", multiple=True, required=required, type=PATH, help=help_text
+    )
 
 
 def check_outputs(outputs: Sequence[Path], instance_path: str) -> None:

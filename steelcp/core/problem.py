@@ -97,6 +97,11 @@ class Goals:
     # Leading goals that a result leaves out while all of them are 0, as with an on-time plan.
     waived: int = 0
 
+    @property
+    def leading(self) -> tuple[str, ...]:
+        """Those that can be a result's first."""
+        return self.names[: self.waived + 1]
+
 
 @dataclass(frozen=True)
 class TextFormat:

@@ -4,9 +4,14 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from steelcp.core.numbers import Number
+from steelcp.core.errors import printable
+from steelcp.core.numbers import Number, show
 
 Cell = str | Number | None
+
+
+def cell_text(cell: Cell) -> str:
+    return "" if cell is None else printable(cell) if isinstance(cell, str) else show(cell)
 
 
 @dataclass(frozen=True)
@@ -14,6 +19,9 @@ class Table:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+
+    def is_text(self, column: int) -> bool:
+        return any(isinstance(row[column], str) for row in self.rows)
 
     def with_changed(self, columns: Collection[str], change: Callable[[Any], Cell]) -> "Table":
         """The cells of these columns are changed, unless they are empty."""
@@ -26,5 +34,8 @@ class Table:
 
     def without_empty_columns(self) -> "Table":
         kept = [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]
+        return self.with_only(kept)
+
+    def with_only(self, kept: Sequence[int]) -> "Table":
         columns = [self.columns[i] for i in kept]
         return Table(self.title, columns, [[row[i] for i in kept] for row in self.rows])

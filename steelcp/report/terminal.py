@@ -7,13 +7,13 @@ from typing import Any
 
 import rich.box
 import rich.table
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.text import Text
 
 from steelcp.core.errors import printable
 from steelcp.core.numbers import Number, show
 from steelcp.core.result import GoalResult, Result, Status, Verdict
-from steelcp.core.table import Cell, Table
+from steelcp.core.table import Cell, Table, cell_text
 
 MAX_ROWS = 40
 _WIDTH_IN_A_PIPE = 120
@@ -120,18 +120,12 @@ def _print_table(console: Console, table: Table, most: int | None) -> None:
     shown = Table(table.title, table.columns, table.rows[:most]).without_empty_columns()
     drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, column in enumerate(shown.columns):
-        textual = any(isinstance(row[index], str) for row in shown.rows)
-        drawn.add_column(Text(column), justify="left" if textual else "right", overflow="fold")
+        justify: JustifyMethod = "left" if shown.is_text(index) else "right"
+        drawn.add_column(Text(column), justify=justify, overflow="fold")
     for row in shown.rows:
-        drawn.add_row(*(_cell(cell) for cell in row))
+        drawn.add_row(*(Text(cell_text(cell)) for cell in row))
     console.print(Text(table.title, style="bold"))
     console.print(drawn)
     if hidden := len(table.rows) - len(shown.rows):
         console.print(f"... and {hidden:,} more rows; -o FILE saves them all.")
     console.print()
-
-
-def _cell(cell: Cell) -> Text:
-    if cell is None:
-        return Text()
-    return Text(printable(cell) if isinstance(cell, str) else show(cell))

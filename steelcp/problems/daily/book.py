@@ -80,6 +80,9 @@ class Timetable(NamedTuple):
     node: Integers
     day: Integers
 
+    def copy(self) -> "Timetable":
+        return Timetable(self.node.copy(), self.day.copy())
+
 
 @dataclass(frozen=True, eq=False)
 class Book:

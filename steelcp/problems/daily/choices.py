@@ -59,7 +59,7 @@ def choices_of(book: Book) -> Choices:
 
 def completed(book: Book, timetable: Timetable) -> Timetable:
     """The timetable with every step that lies past the horizon at its best."""
-    whole = Timetable(timetable.node.copy(), timetable.day.copy())
+    whole = timetable.copy()
     _complete(_routing(book), book.campaigns, _beyond(book), whole)
     return whole
 

@@ -103,8 +103,7 @@ def _draft(instance: RollingInstance, reader: Reader) -> Draft:
         _fill_in_times(instance, batches)
         given = {each["order"]: Decimal(each["delay"]) for _, each in delays if "delay" in each}
         least = _least_delays(instance, batches, given)
-    named = [each["order"] for _, each in delays]
-    named += [] if _DELIVERIES in reader.scans else list(least)
+    named = [each["order"] for _, each in delays] if _DELIVERIES in reader.scans else list(least)
     orders = [{"name": name, "delay": least.get(name, 0)} for name in named]
     batch_rows = {f"batches[{index}]": group.rows for index, group in enumerate(listed)}
     order_rows: dict[str, list[int]] = defaultdict(list)

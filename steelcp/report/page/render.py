@@ -8,9 +8,8 @@ import jinja2
 
 from steelcp.core.charts import Curves, Lanes, LoadMap, Network, Section
 from steelcp.core.errors import printable
-from steelcp.core.numbers import show
 from steelcp.core.result import Result
-from steelcp.core.table import Table
+from steelcp.core.table import Table, cell_text
 from steelcp.report.page import drawings, scales, summary
 
 # A longer table gets a search box, and shows this many rows until asked for more.
@@ -42,8 +41,7 @@ def _laid_out(section: Section) -> tuple[str, Section, Any] | None:
             return "network", section, drawings.network(section)
         case Table() if section.rows:
             table = section.without_empty_columns()
-            columns = zip(*table.rows, strict=True)
-            return "table", table, [any(isinstance(cell, str) for cell in c) for c in columns]
+            return "table", table, [table.is_text(n) for n in range(len(table.columns))]
     return None
 
 
@@ -63,8 +61,6 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = lambda c: (
-        "" if c is None else c if isinstance(c, str) else show(c)
-    )
+    environment.filters["cell"] = cell_text
     environment.globals |= {"WIDTH": scales.WIDTH, "ROWS_AT_FIRST": ROWS_AT_FIRST}
     return environment.get_template("page.html")

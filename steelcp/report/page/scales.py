@@ -9,7 +9,7 @@ WIDTH = 960
 _LETTER = 6.4
 
 
-def ticks(low: float, high: float, about: int) -> list[float]:
+def ticks(low: float, high: float, about: float) -> list[float]:
     """Round numbers within the range."""
     rough = (high - low) / about or 1
     power = 10.0 ** math.floor(math.log10(rough))

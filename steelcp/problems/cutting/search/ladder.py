@@ -25,7 +25,7 @@ class Ladder:
         """Give each rung a round, down to the first with no plan, until all are proven."""
         floor = int(quick_bound(Job.of(self._top.instance), "patterns"))
         while not self._is_settled():
-            highest = min(_patterns(run.best) for run in self._cheapest() if run.best)
+            highest = self._highest()
             step = 1 << (max(0, highest - floor - 1) // RUNGS).bit_length()
             for limit in (highest, *range((highest - 1) // step * step, 0, -step)):
                 self._top.deadline.check()
@@ -47,13 +47,15 @@ class Ladder:
                 kept.append(run)
         return kept[::-1]
 
-    def _cheapest(self) -> list[CuttingRun]:
+    def _highest(self) -> int:
+        """The fewest patterns among the cheapest plans; no higher limit is of use."""
         least = self._rungs[max(self._rungs)].value(self._goal)
-        return [run for run in self._rungs.values() if run.value(self._goal) == least]
+        cheapest = (run.best for run in self._rungs.values() if run.value(self._goal) == least)
+        return min(map(_patterns, filter(None, cheapest)))
 
     def _is_settled(self) -> bool:
         """Whether each limit, down to one with no plan, has a rung that is proven."""
-        for limit in range(min(_patterns(run.best) for run in self._cheapest() if run.best), 0, -1):
+        for limit in range(self._highest(), 0, -1):
             if limit not in self._rungs or not self._rungs[limit].settled:
                 return False
             if self._rungs[limit].infeasible:

@@ -38,6 +38,7 @@ class _Materials:
         self._free = whole
         if self._job.max_patterns is not None:
             self._free = whole.branch(whole.instance.trusted_copy(max_patterns=None))
+            self._free.source = whole.source
             greedy.solve(self._free)
         _hand_down(whole if whole.best else self._free, self._runs)
         self._joint: Rounds | None = None
@@ -60,8 +61,7 @@ class _Materials:
         if self._job.available:
             for run in self._runs:
                 greedy.solve(run)
-        used = _bars_by_row(_patterns_of(self._plans()))
-        return [row for row, bars in self._job.available.items() if used[row] > _PLAINLY * bars]
+        return self._scarce_rows(times=_PLAINLY)
 
     def _side_by_side(self, *, relaxed: bool) -> Rounds:
         """While the parts have too many patterns, the whole job takes turns with them."""
@@ -103,9 +103,9 @@ class _Materials:
     def _plans(self) -> list[CuttingPlan]:
         return [run.best.plan for run in self._runs if run.best]
 
-    def _scarce_rows(self, plans: Sequence[CuttingPlan] = ()) -> list[int]:
+    def _scarce_rows(self, plans: Sequence[CuttingPlan] = (), times: int = 1) -> list[int]:
         used = _bars_by_row(_patterns_of(plans or self._plans()))
-        return [row for row, available in self._job.available.items() if used[row] > available]
+        return [row for row, bars in self._job.available.items() if used[row] > times * bars]
 
     def _merged(self, plans: Sequence[CuttingPlan]) -> CuttingPlan | None:
         patterns = _patterns_of(plans)
@@ -131,7 +131,7 @@ def _hand_down(whole: CuttingRun, runs: Sequence[CuttingRun]) -> None:
     for pattern in whole.best.plan.patterns:
         patterns[pattern.material].append(pattern)
     for run in runs:
-        run.source = whole.source or Source("greedy", None)
+        run.source = whole.source
         run.offer(CuttingPlan(patterns=tuple(patterns[run.instance.pieces[0].material])))
 
 

@@ -22,7 +22,7 @@ def reduce_patterns(run: CuttingRun, effort: float, attempt: int = 0) -> None:
     ceiling = min(
         (each.steps for each in held if each.measure.weights == goal.weights), default=NO_CEILING
     )
-    front = Front(annealer.entry(job.runs(run.best.plan)), (), ceiling)
+    front = Front(annealer.entry(job.runs(run.best.plan)), ceiling=ceiling)
     for _ in _offering(run, annealer.reduce(front, effort), lambda: front.fewest):
         if front.fewest.patterns <= (run.bound("patterns") or 0):
             run.offer(job.plan(front.fewest.runs()))
@@ -43,11 +43,11 @@ class PatternLimit:
         goal, held = _steering(run, self._goal), _limits(run, self._goal)
         annealer = Annealer(job, goal, held, run.settings, attempt)
         above = annealer.entry(start)
-        front = self._front = self._front or Front(above, [self._most])
+        front = self._front = self._front or Front(above, self._most)
         if run.best:
             front.enter(annealer.entry(job.runs(run.best.plan)))
-        search = annealer.fit(front, self._most, above, effort)
-        for _ in _offering(run, search, lambda: front.best.get(self._most)):
+        search = annealer.fit(front, above, effort)
+        for _ in _offering(run, search, lambda: front.best):
             if run.proven(self._goal):
                 return
 

@@ -156,7 +156,7 @@ class Search:
         self._task.offer(completed(self._task.book, timetable))
         if self._task.cost < cost:
             self._task.run.source = _SEARCH
-            self._best = Timetable(timetable.node.copy(), timetable.day.copy())
+            self._best = timetable.copy()
 
     def _seconds_left(self) -> float:
         """Less what it takes to finish a plan and hand it in."""

@@ -47,7 +47,7 @@ def make_valid(router: Router, settled: Prices, patience: int) -> Timetable:
     _make_room(router, rigid, scale.minutes, patience)
     _defer_overloads(router)
     for _ in range(_POLISHING_SWEEPS):
-        timetable = Timetable(router.timetable.node.copy(), router.timetable.day.copy())
+        timetable = router.timetable.copy()
         router.sweep(rigid, alone=True)
         if router.ledger.excess.max() > 0:
             return timetable

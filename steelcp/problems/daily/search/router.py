@@ -48,7 +48,7 @@ class Router:
     def begin(self, timetable: Timetable, *, carrying: bool = True) -> None:
         """Without `carrying`, no unused minutes go on to the next day."""
         book, plant = self.book, self.book.plant
-        self.timetable = Timetable(timetable.node.copy(), timetable.day.copy())
+        self.timetable = timetable.copy()
         self.layout = self.layout._replace(carry_over=plant.carry_over * carrying)
         load = loads(book, timetable)
         excess = -idle_minutes(book, load) if carrying else load - plant.capacity

@@ -71,12 +71,12 @@ class Annealer:
             other = _Cooling(front.fewest, None, _WARM, strict=not roams)
             yield from self._side_by_side(front, (one, other), work)
 
-    def fit(self, front: Front, cap: int, above: Entry, effort: float) -> Iterator[None]:
-        """Look for the best plan under one of the front's caps. `above` is a good one over it."""
-        for work in self._works(effort, cap, tight=self._is_mill):
-            nearest = front.best.get(cap, front.fewest)
-            one = _Cooling(nearest, cap, _WARM, strict=False)
-            other = _Cooling(self._rng.choice((nearest, above)), cap, _HOT, strict=False)
+    def fit(self, front: Front, above: Entry, effort: float) -> Iterator[None]:
+        """Look for the best plan under the front's cap. `above` is a good one over it."""
+        for work in self._works(effort, front.cap, tight=self._is_mill):
+            nearest = front.best or front.fewest
+            one = _Cooling(nearest, front.cap, _WARM, strict=False)
+            other = _Cooling(self._rng.choice((nearest, above)), front.cap, _HOT, strict=False)
             yield from self._side_by_side(front, (one, other), work)
 
     def _works(self, effort: float, patterns: int, *, tight: bool) -> list[float]:

@@ -13,6 +13,7 @@ from steelcp.core.compiled import compiled_inline, compiled_part
 from steelcp.core.randomness import below
 from steelcp.problems.cutting.search.walk.state import (
     State,
+    fields,
     new_slot,
     open_slot,
     place_of,
@@ -27,9 +28,9 @@ _NODES_PER_MOVE = 600
 _PROBES = 12
 
 # By item, widest first: what the chosen slots make, and how much more the new ones must and may.
-_WANT = np.dtype([(name, "i8") for name in ("item", "width", "before", "lacking", "spare")])
+_WANT = fields("item width before lacking spare")
 # By new slot. `slack` is the most room that it may keep; `lengths` are those it may still take.
-_FILL = np.dtype([(name, "i8") for name in ("slot", "bar", "runs", "room", "slack", "lengths")])
+_FILL = fields("slot bar runs room slack lengths")
 
 
 class Group(NamedTuple):

@@ -20,26 +20,26 @@ _BARS_COMPARED = 8
 Records = NDArray[Any]
 
 
-def _record(whole: str, real: str = "") -> np.dtype[Any]:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.dtype(fields, align=True)
+def fields(whole: str, real: str = "") -> np.dtype[Any]:
+    types = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.dtype(types, align=True)
 
 
 # `loose` marks the items that the move has to place.
-ITEM = _record("width least most made loose")
+ITEM = fields("width least most made loose")
 # `row` is its place in `bars_left`.
-BAR = _record("min_load capacity max_lengths row")
+BAR = fields("min_load capacity max_lengths row")
 # Its patterns fill the slots from `first_slot` to `end_slot`, and may grow up to `slot_limit`.
-MATERIAL = _record("first_slot end_slot slot_limit first_bar end_bar first_item end_item longest")
-SLOT = _record("bar runs load lengths is_open")
-CUT = _record("item pieces")
+MATERIAL = fields("first_slot end_slot slot_limit first_bar end_bar first_item end_item longest")
+SLOT = fields("bar runs load lengths is_open")
+CUT = fields("item pieces")
 # The first is the goal: each step has the price, and none may pass the ceiling. For the others, the
 # price is of each step above the ceiling. All prices are in temperatures.
-MEASURE = _record("total ceiling", "price")
+MEASURE = fields("total ceiling", "price")
 # `short` counts the patterns below their least load; `shape` is a move's change in `shape`.
-TALLY = _record("patterns short opened", "shape")
+TALLY = fields("patterns short opened", "shape")
 # Of a pattern, and the two of `shape`.
-PRICES = _record("", "pattern load shortfall")
+PRICES = fields("", "pattern load shortfall")
 
 
 class State(NamedTuple):
