@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from steelcp.api.reading import Source, read_edited_plan
+from steelcp.api.reading import Content, Source, read_edited_plan
 from steelcp.api.solving import check
 from steelcp.core.records import Instance, Record
 from steelcp.core.result import Verdict
@@ -16,8 +16,10 @@ class Checked(NamedTuple):
     saved: Verdict | None
 
 
-def check_file(instance: Instance, source: Source, dialect: Mapping[str, Any]) -> Checked:
-    plan, sheets = read_edited_plan(source, instance, dialect)
+def check_file(
+    instance: Instance, source: Source, dialect: Mapping[str, Any], content: Content | None = None
+) -> Checked:
+    plan, sheets = read_edited_plan(source, instance, dialect, content)
     verdict = check(instance, plan)
     if sheets is None:
         return Checked(plan, verdict, None)

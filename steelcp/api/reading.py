@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from steelcp.api.sheets import SheetPlan
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+# A document; or a spreadsheet's bytes, or its folder.
+Content = dict[str, Any] | bytes | Path
 
 _SHEET_FORMATS = ("csv", "xlsx")
 _STARTS_AS_JSON = re.compile(r'\s*(\[|\{\s*["}])')
@@ -76,14 +78,14 @@ def read_plan(source: Source, instance: Instance) -> Record | None:
 
 
 def read_edited_plan(
-    source: Source, instance: Instance, dialect: Mapping[str, Any]
+    source: Source, instance: Instance, dialect: Mapping[str, Any], content: Content | None = None
 ) -> "tuple[Record | None, SheetPlan | None]":
-    """The plan, and its sheets if it is a spreadsheet."""
+    """The plan, and its sheets if it is a spreadsheet. `content` is the source, if already read."""
     plan_type: type[Record] = problems.planning(
         instance.problem, "plan to check or to start from"
     ).plan_type
     with naming_source(source_label(source)):
-        document = _content(source, None)
+        document = _content(source, None) if content is None else content
         if isinstance(document, dict):
             return _plan_in(document, plan_type, instance.problem), None
         from steelcp.api import sheets
@@ -108,15 +110,13 @@ def read_freeze(until: object, instance: Instance, dates: str | None = None) -> 
         raise
 
 
-def read_result_document(source: Source, instance: Instance) -> dict[str, Any] | None:
-    """The content of a result file or a bare plan. None for a spreadsheet."""
+def read_result_content(source: Source, instance: Instance) -> Content:
+    """Of a result file, a bare plan or a plan's spreadsheet."""
     with naming_source(source_label(source)):
-        document = _content(source, None)
-        if not isinstance(document, dict):
-            return None
-        if "plan" in document:
-            _require_result_of(document, instance.problem)
-        return document
+        content = _content(source, None)
+        if isinstance(content, dict) and "plan" in content:
+            _require_result_of(content, instance.problem)
+        return content
 
 
 def _plan_in(document: Mapping[str, Any], plan_type: type[Record], problem: str) -> Record | None:
@@ -143,10 +143,8 @@ def source_label(source: Source) -> str:
     return "" if isinstance(source, Mapping) else source_name(os.fspath(source))
 
 
-def _content(
-    source: Source, format: str | None, *, is_table: bool = False
-) -> dict[str, Any] | bytes | Path:
-    """A document; or a spreadsheet's bytes, or its folder. `is_table` settles a doubt."""
+def _content(source: Source, format: str | None, *, is_table: bool = False) -> Content:
+    """`is_table` settles a doubt."""
     if isinstance(source, Mapping):
         return dict(source)
     path = os.fspath(source)

@@ -10,7 +10,7 @@ from pydantic import ConfigDict
 
 from steelcp import problems
 from steelcp.api.checking import check_file
-from steelcp.api.reading import Source, read_result_document, source_label
+from steelcp.api.reading import Source, read_result_content, source_label
 from steelcp.api.solving import digest
 from steelcp.core.deadline import Deadline
 from steelcp.core.errors import InputError, InputWarning, NoPlanError, naming_source
@@ -81,7 +81,8 @@ def read_result(source: Source, instance: Instance) -> Result[Any]:
 def reopen(instance: Instance, source: Source, dialect: Mapping[str, Any]) -> Result[Any]:
     """The plan is checked and costed anew. Bounds are kept only if they are of this instance."""
     problem, sha256 = problems.find(instance.problem), digest(instance)
-    document = read_result_document(source, instance)
+    content = read_result_content(source, instance)
+    document = content if isinstance(content, dict) else None
     with naming_source(source_label(source)):
         saved = _saved(document, sha256)
         if isinstance(problem, Estimation):
@@ -93,7 +94,7 @@ def reopen(instance: Instance, source: Source, dialect: Mapping[str, Any]) -> Re
             found = validate(_SavedEstimate, document)
             result = _as_saved(instance, saved)
             return replace(result, figures=found.figures, estimate=found.estimate())
-    checked = check_file(instance, document or source, dialect)
+    checked = check_file(instance, source, dialect, content)
     if checked.plan is None:
         if saved is None:
             raise NoPlanError("there is no plan in it")

@@ -1,5 +1,6 @@
 """`steelcp report`."""
 
+import io
 import json
 from pathlib import Path
 
@@ -51,6 +52,14 @@ def test_a_workbook_is_drawn_without_the_solver_s_claims(cli):
     page = Path("plan.html").read_text(encoding="utf-8")
     assert "as given" in page
     assert "best that was found" not in page
+
+
+def test_a_workbook_is_read_from_standard_input(cli, monkeypatch):
+    cli("solve", WORKSHOP, "--method", "greedy", "-o", "plan.xlsx")
+    cli("report", WORKSHOP, "plan.xlsx", "-o", "a.csv")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("plan.xlsx").read_bytes())))
+    assert cli("report", WORKSHOP, "-", "-o", "b.csv") == (0, "", "")
+    assert Path("b.csv").read_bytes() == Path("a.csv").read_bytes()
 
 
 def test_a_bound_of_another_instance_is_left_out(cli):
